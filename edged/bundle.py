@@ -1,0 +1,121 @@
+"""The bundle's file format, written and read in one place."""
+
+import dataclasses
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edged.detect.calibration import Bundle
+from edged.detect.conditioning.model import Conditioning
+from edged.detect.distribution import Distribution
+from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
+from edged.detect.local import LOCAL_KINDS
+from edged.errors import InputError
+from edged.files import checksum, seal, unseal, write_atomically
+
+VERSION = 1
+_LARGEST_FILE = 1 << 30
+
+
+def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
+    content = {**_calibration(bundle), "made": bundle.made}
+    try:
+        write_atomically(Path(path), seal("bundle", VERSION, content))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the bundle: {error.strerror}") from None
+
+
+def load_bundle(path: str | os.PathLike[str]) -> Bundle:
+    """Read a bundle made by `calib fit` or `calib simulate`.
+
+    Raises ValueError, with the cause, if the file is missing, damaged, foreign or too new.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(min(os.fstat(file.fileno()).st_size, _LARGEST_FILE))
+        content = unseal("bundle", VERSION, data)
+        bundle = _bundle(content)
+        _check(bundle)
+    except OSError as error:
+        cause = f"cannot read the bundle: {error.strerror}"
+    except InputError as error:
+        cause = str(error)
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        cause = f"the bundle's contents are damaged ({error!r})"
+    else:
+        del content["made"]
+        return dataclasses.replace(bundle, fingerprint=checksum(seal("bundle", 0, content))[:16])
+    raise InputError(f"{path}: {cause}. `calib fit` and `calib simulate` make bundles.")
+
+
+def _calibration(bundle: Bundle) -> dict[str, Any]:
+    return {
+        "size": bundle.size,
+        "streams": bundle.streams,
+        "period_s": bundle.period_s,
+        "arl0": bundle.arl0,
+        "h": bundle.h,
+        "local": {"kind": bundle.local.kind, **dataclasses.asdict(bundle.local)},
+        "global": dataclasses.asdict(bundle.global_choice),
+        "distribution": dataclasses.asdict(bundle.distribution),
+        "pool": bundle.pool,
+        "false_name_rate": bundle.false_name_rate,
+        "seed": bundle.seed,
+        "ignored": bundle.ignored,
+        "usual_steps": bundle.usual_steps,
+        "conditioning": bundle.conditioning and dataclasses.asdict(bundle.conditioning),
+    }
+
+
+def _bundle(content: dict[str, Any]) -> Bundle:
+    parameters = dict(content["local"])
+    local_kind = parameters.pop("kind")
+    for kind, known in ((local_kind, LOCAL_KINDS), (content["global"]["kind"], GLOBAL_KINDS)):
+        if kind not in known:
+            raise InputError(f"this edged has no statistic {kind!r}; upgrade edged")
+    fitted = content.get("conditioning") or None
+    return Bundle(
+        size=int(content["size"]),
+        streams=None if content["streams"] is None else tuple(content["streams"]),
+        period_s=float(content["period_s"]),
+        arl0=float(content["arl0"]),
+        h=float(content["h"]),
+        local=LOCAL_KINDS[local_kind](**parameters),
+        global_choice=GlobalChoice(**content["global"]),
+        distribution=Distribution(**content["distribution"]),
+        pool=content["pool"],
+        false_name_rate=float(content["false_name_rate"]),
+        seed=int(content["seed"]),
+        ignored=tuple(content["ignored"]),
+        usual_steps=content["usual_steps"],
+        conditioning=fitted and Conditioning.from_dict(fitted, int(content["size"])),
+        made=dict(content["made"]),
+    )
+
+
+def _check(bundle: Bundle) -> None:
+    """Kernels do not check their indexes, so whatever they trust is checked here."""
+    names, table, choice = bundle.streams, bundle.distribution, bundle.global_choice
+    positive = (bundle.period_s, bundle.arl0, table.depth, table.tail_scale)
+    finite = (bundle.h, choice.b, choice.dense_offset, choice.dense_scale)
+    rules = {
+        "numbers": all(0 < x < math.inf for x in positive) and all(map(math.isfinite, finite)),
+        "settings": 0 < bundle.size <= 10**7 and 0 < bundle.false_name_rate < 1 <= bundle.seed + 1,
+        "streams": names is None or len(set(names)) == len(names) == bundle.size,
+        "names": all(isinstance(name, str) for name in (*(names or ()), *bundle.ignored)),
+        "intervals": bundle.usual_steps is None or bundle.usual_steps.shape == (bundle.size,),
+        "quantiles": table.levels.ndim == 1
+        and table.levels.size > 2
+        and np.isfinite(table.levels).all()
+        and (np.diff(table.levels, prepend=0) >= 0).all(),
+        "pool": bundle.pool.ndim == 2
+        and bundle.pool.size > 0
+        and len(bundle.pool) == len(bundle.local.blank(1))
+        and bundle.local.accepts(bundle.pool.astype(np.float64)),
+    }
+    for part, sound in rules.items():
+        if not sound:
+            raise ValueError(f"bad {part}")

@@ -1,0 +1,1 @@
+"""Private. Numbers in, events out: no sockets, files, clocks or logging."""
