@@ -1,0 +1,1 @@
+"""Private. Bytes in, steps out. Time is an argument."""

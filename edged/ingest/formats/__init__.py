@@ -1,0 +1,1 @@
+"""One file for each payload format, and the parts that they share."""
