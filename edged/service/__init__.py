@@ -1,0 +1,1 @@
+"""Private. Everything that touches the world."""

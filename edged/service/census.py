@@ -1,0 +1,193 @@
+"""Which streams reach one monitor, set against those that its bundle expects."""
+
+from collections import Counter
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+
+from edged.detect.calibration import Bundle
+from edged.ingest.decoder import Decoder
+from edged.ingest.limits import Limits
+from edged.messages import list_names, printable
+from edged.service.config import MonitorConfig
+from edged.service.mqtt.reading import Received
+from edged.service.tally import FIXES, Tally
+from edged.units import describe_duration
+
+_MOST_STREAMS = 200_000
+_MOST_LISTED = 200
+_LONGEST_NAME = 120
+_CLOCK_DOUBT_S = 60.0
+
+
+@dataclass(slots=True)
+class _Stream:
+    first_at: float
+    last_at: float = 0.0
+    count: int = 0
+    value: float = 0.0
+    lag_s: float | None = None
+    """How far its last timestamp was behind our clock, if it had one."""
+
+
+class Census:
+    def __init__(self, monitor: MonitorConfig, bundle: Bundle | None, limits: Limits) -> None:
+        self.bundle = bundle
+        self._monitor, self._tally = monitor, Tally()
+        self._live = Decoder(monitor.sources, limits, self._tally.drop)
+        self._replays = Decoder(monitor.sources, limits, lambda reason, detail: None)
+        self.filters = self._live.filters
+        self._has_patterns = any(one.include or one.exclude for one in monitor.sources)
+        bare = [one.model_copy(update={"include": (), "exclude": ()}) for one in monitor.sources]
+        self._unfiltered = Decoder(bare, limits, lambda reason, detail: None)
+        self._offered: set[str] = set()
+        """The streams that there would be without `include` and `exclude`."""
+        self._streams: dict[str, _Stream] = {}
+        self._retained: dict[str, None] = {}
+
+    def introduce(self) -> str:
+        name, path, bundle = self._monitor.name, self._monitor.bundle, self.bundle
+        if bundle is None:
+            return f"Monitor {name} has no bundle yet at {path}."
+        return (
+            f"Bundle {path} is valid: {bundle.size:,} streams, a step of "
+            f"{describe_duration(bundle.period_s)}, a false alarm every "
+            f"{describe_duration(bundle.arl0 * bundle.period_s)}."
+        )
+
+    def usual_s(self, names: Container[str] | None = None) -> float:
+        """Return the longest usual wait for a reading, among these streams or all."""
+        bundle = self.bundle
+        if bundle is None:
+            return 0.0
+        usual = () if bundle.usual_steps is None else bundle.usual_steps.tolist()
+        pairs = zip(bundle.streams or (), usual, strict=False)
+        waits = (steps for name, steps in pairs if names is None or name in names)
+        return float(max([1.0, *waits])) * bundle.period_s
+
+    def take(self, messages: Sequence[Received], at: float, wall: float) -> None:
+        for topic, payload, retained in messages:
+            if self._has_patterns and not retained and len(self._offered) < _MOST_STREAMS:
+                for readings in self._unfiltered.decode(topic, payload, wall):
+                    self._offered.update(readings.names)
+            decoder = self._replays if retained else self._live
+            for names, values, time in decoder.decode(topic, payload, wall):
+                if len(self._streams) + len(self._retained) >= _MOST_STREAMS:
+                    names = tuple(name if name in self._streams else "" for name in names)
+                for name, value in zip(names, values, strict=True):
+                    if name and retained:
+                        self._retained[name] = None
+                    elif name:
+                        stream = self._streams.setdefault(name, _Stream(at))
+                        stream.count += 1
+                        stream.last_at, stream.value = at, value
+                        stream.lag_s = None if time is None else wall - time
+
+    def report(self, duration_s: float) -> Iterator[str]:
+        yield f"Monitor {self._monitor.name}: {len(self._streams):,} streams seen"
+        notes = (
+            *self._table(duration_s),
+            *self._comparison(duration_s),
+            *self._times(),
+            *self._refusals(),
+        )
+        yield from (f"  {note}" for note in notes)
+
+    def _table(self, duration_s: float) -> Iterator[str]:
+        bundle = self.bundle
+        known = dict.fromkeys(bundle.streams or self._streams if bundle else self._streams, "")
+        known |= dict.fromkeys(bundle.ignored if bundle else (), "left out by calib fit")
+        names = sorted(self._streams)[:_MOST_LISTED]
+        shown = [printable(name, _LONGEST_NAME) for name in names]
+        width = max(map(len, ["stream", *shown]))
+        if names:
+            yield f"{'stream':{width}}  readings  rate        last value"
+        for name, label in zip(names, shown, strict=True):
+            stream, note = self._streams[name], known.get(name, "not in the bundle")
+            rate = _rate(stream, duration_s)
+            row = f"{label:{width}}  {stream.count:8,}  {rate:10}  {stream.value:<10.6g}  {note}"
+            yield row.rstrip()
+        if len(self._streams) > len(names):
+            yield f"and {len(self._streams) - len(names):,} more"
+
+    def _comparison(self, duration_s: float) -> Iterator[str]:
+        bundle, seen = self.bundle, self._streams
+        if only_retained := [name for name in self._retained if name not in seen]:
+            yield f"Only retained, which is never a reading: {_listed(only_retained)}"
+        if unwanted := sorted(self._offered - seen.keys()):
+            yield f"Left out by include or exclude: {list_names(unwanted)}"
+            if not seen:
+                yield "Patterns match the whole name after strip_prefix, with * and ?, not + or #."
+        if bundle is None:
+            return
+        if bundle.streams is None:
+            yield f"The bundle has {bundle.size:,} slots, which streams take as they appear."
+            if len(seen) > bundle.size:
+                yield f"That is too few: {FIXES['no_free_slot']}."
+            return
+        expected = {*bundle.streams, *bundle.ignored}
+        missing = [name for name in bundle.streams if name not in seen]
+        unknown = [name for name in seen if name not in expected]
+        if unknown:
+            yield f"Not in the bundle, so not watched: {list_names(unknown)}"
+        if not missing:
+            yield f"All of the bundle's {bundle.size:,} streams have arrived."
+            return
+        yield f"Missing, {len(missing):,} of the bundle's {bundle.size:,}: {_listed(missing)}"
+        if prefix := _common_prefix(unknown, set(missing)):
+            yield (
+                f'The names match without "{printable(prefix, _LONGEST_NAME)}": '
+                "add it to strip_prefix under [[monitor.source]]."
+            )
+        elif prefix := _common_prefix(missing, set(unknown)):
+            yield (
+                f'The bundle\'s names start with "{printable(prefix, _LONGEST_NAME)}": '
+                "take it out of strip_prefix, or fit again on names without it."
+            )
+        elif duration_s < 2 * (usual_s := self.usual_s(set(missing))):
+            yield (
+                f"Readings can be {describe_duration(usual_s)} apart, so listen for longer, "
+                "with --duration."
+            )
+
+    def _times(self) -> Iterator[str]:
+        if self._monitor.clock != "payload":
+            return
+        lags = {name: stream.lag_s for name, stream in self._streams.items()}
+        if untimed := [name for name, lag in lags.items() if lag is None]:
+            yield f"No timestamp, so refused: {list_names(untimed)}; {FIXES['no_time']}."
+        if off := {
+            name: abs(lag) for name, lag in lags.items() if lag and abs(lag) > _CLOCK_DOUBT_S
+        }:
+            by = describe_duration(max(off.values()))
+            yield f"Timestamps up to {by} off this machine's clock: {list_names(list(off))}"
+
+    def _refusals(self) -> Iterator[str]:
+        for reason, count in self._tally.dropped.most_common():
+            example = printable(self._tally.examples[reason], 2 * _LONGEST_NAME)
+            yield f"Dropped {count:,} as {reason}, such as {example}"
+
+
+def _rate(stream: _Stream, duration_s: float) -> str:
+    if stream.count == 1:
+        return "once"
+    span_s = stream.last_at - stream.first_at
+    # A lone burst says nothing of the rhythm.
+    rate = (stream.count - 1) / span_s if span_s > duration_s / 4 else stream.count / duration_s
+    if rate >= 0.95:
+        return f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s"
+    return f"{60 * rate:.2g}/min"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return list_names(names, _MOST_LISTED, longest=_LONGEST_NAME)
+
+
+def _common_prefix(longer: Sequence[str], shorter: set[str]) -> str:
+    """Return the prefix whose removal turns the most of one set of names into the other."""
+    votes = Counter(
+        name[:cut]
+        for name in longer[:_MOST_LISTED]
+        for cut in range(1, len(name))
+        if name[cut - 1] in "/." and name[cut:] in shorter
+    )
+    return votes.most_common(1)[0][0] if votes else ""

@@ -1,0 +1,143 @@
+"""The configuration: a TOML file, overridden by `EDGED_` variables of the environment."""
+
+import codecs
+import os
+import re
+import socket
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+
+from edged.errors import InputError
+from edged.ingest.limits import Limits
+from edged.ingest.source import Source
+from edged.service.config_errors import explain, explain_syntax
+from edged.service.fields import File, Host, Name, Port, Seconds, Table
+from edged.service.integrations.home_assistant import HomeAssistant
+from edged.service.integrations.protocol import Integration
+from edged.service.integrations.thin_edge import ThinEdge
+from edged.service.mqtt.settings import Mqtt
+
+_LARGEST_FILE = 1 << 22
+_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+class Http(Table):
+    host: Host = "127.0.0.1"
+    port: Port = 9410
+
+
+class Log(Table):
+    level: Literal["info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class DaemonLimits(Limits):
+    max_queue: int = Field(default=100_000, ge=1)
+
+
+class MonitorConfig(Table):
+    name: Name
+    bundle: File
+    clock: Literal["arrival", "payload"] = "arrival"
+    silent_after: Seconds | None = None
+    commands: bool = False
+    sources: tuple[Source, ...] = Field(alias="source", min_length=1)
+
+
+def _host_name() -> str:
+    return re.sub(r"[^\w.-]", "-", socket.gethostname())[:64].lstrip(".-") or "gateway"
+
+
+def _state_directory() -> Path | None:
+    first = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    return Path(first) if first else None
+
+
+class _Overridable(Table):
+    """The keys that the environment can set too."""
+
+    name: Name = Field(default_factory=_host_name)
+    state_dir: File | None = Field(default_factory=_state_directory)
+    checkpoint_every: Annotated[Seconds, Field(ge=1)] = 300.0
+    jit: bool = True
+    mqtt: Mqtt = Mqtt()
+    http: Http | None = None
+    log: Log = Log()
+    limits: DaemonLimits = DaemonLimits()
+    home_assistant: HomeAssistant | None = None
+    thin_edge: ThinEdge | None = None
+
+
+class _Environment(_Overridable, BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="EDGED_", env_nested_delimiter="__")
+
+
+class Config(_Overridable):
+    monitors: tuple[MonitorConfig, ...] = Field((), alias="monitor")
+
+    @field_validator("monitors")
+    @classmethod
+    def _distinct(cls, monitors: tuple[MonitorConfig, ...]) -> tuple[MonitorConfig, ...]:
+        names = [monitor.name for monitor in monitors]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"two monitors are named {twice!r}; give each its own name")
+        return monitors
+
+    @property
+    def integrations(self) -> tuple[Integration, ...]:
+        return tuple(one for one in (self.home_assistant, self.thin_edge) if one is not None)
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read and check a configuration, or raise an InputError. It opens no other file."""
+    path = Path(path)
+    text = _read(path)
+    try:
+        written = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {explain_syntax(error, text)}") from None
+    if not written:  # as a failed copy leaves it, and a reload must not take that
+        raise InputError(f"{path}: the configuration is empty; start from config.example.toml")
+    try:
+        overrides = EnvSettingsSource(_Environment)()
+    except SettingsError as error:
+        raise InputError(
+            f"the environment: {error}; name one key, as in EDGED_MQTT__HOST"
+        ) from None
+    if any(name.startswith("EDGED_MONITOR__") for name in os.environ):
+        raise InputError("the variables EDGED_MONITOR__*: monitors can only be set in the file")
+    try:
+        folder = path.absolute().parent
+        return Config.model_validate(_merged(written, overrides), context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(explain(error, Config, path, text, overrides)) from None
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the configuration: {error.strerror}; check its path"
+        ) from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path}: too large for a configuration; check its path")
+    try:
+        text = data.decode(_ENCODINGS.get(data[:2], "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}:{line}: not UTF-8 text; save the file as UTF-8") from None
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _merged(written: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(written)
+    for key, value in overrides.items():
+        both_tables = isinstance(value, dict) and isinstance(written.get(key), dict)
+        merged[key] = _merged(written[key], value) if both_tables else value
+    return merged

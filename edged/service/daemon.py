@@ -1,0 +1,225 @@
+"""The loop: read, decode, step, publish and save, all on one thread.
+
+No other thread touches a monitor or the socket, so there is none that could die unnoticed, and
+the watchdog speaks for all of it.
+"""
+
+import gc
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from edged import __version__
+from edged.errors import InputError
+from edged.messages import Message
+from edged.service import log as logs
+from edged.service import restart
+from edged.service.background import in_background
+from edged.service.checkpoint import Checkpoints
+from edged.service.intake import Intake
+from edged.service.listener import Listener
+from edged.service.log import log
+from edged.service.memory import collect_and_freeze, trim_heap
+from edged.service.monitors import Monitors
+from edged.service.mqtt.connection import Connection
+from edged.service.mqtt.session import Plan, Session
+from edged.service.publisher import Publisher, offline, prefix
+from edged.service.setup import Setup
+from edged.service.signals import Signals
+from edged.service.systemd import Notifier
+from edged.service.tally import Tally
+from edged.units import format_time
+
+_CHORES_EVERY_S = 1.0
+_STATUS_EVERY_S = 5.0
+_PATIENCE_S = 3.0
+_LARGEST_ALARM = 2 << 20  # ours are read back, whatever limit the decoders have
+_NEED_RESTART = ("name", "state_dir", "jit")
+
+
+class Daemon:
+    def __init__(
+        self, setup: Setup, reload: Callable[[], Setup], tally: Tally, signals: Signals
+    ) -> None:
+        config = self._first = self._config = setup.config
+        self._load, self._tally, self._signals = reload, tally, signals
+        self._systemd = Notifier()
+        self._connection = Connection(config.mqtt, "", drop=self._refuse)
+        self._publisher = Publisher(config.name, self._connection)
+        self._checkpoints = Checkpoints(config.state_dir, config.name, self._connection.wake)
+        self._monitors = Monitors(tally, self._say)
+        self._intake = Intake(self._connection, self._monitors, self._publisher, tally)
+        self._listener = Listener(config.name, self._connection, self._monitors, tally)
+        self._session: Session | None = None
+        self._ever_connected = False
+        self._loading: Future[Setup] | None = None
+        self._saved_letters = 0
+        self._chores_at = self._status_at = 0.0
+        self._saved_at = time.monotonic()
+        self._apply(setup)
+        if saved := self._checkpoints.load():
+            restart.restore(saved, self._monitors, self._publisher, time.monotonic(), time.time())
+            self._saved_letters = len(self._publisher.outbox)
+            self._monitors.review_pauses(time.monotonic(), time.time())
+
+    def run(self) -> None:
+        self._signals.wake = self._connection.wake
+        self._systemd.ready()
+        log.info("ready")
+        while not self._signals.stop:
+            self._turn()
+        self._stop()
+
+    def _turn(self) -> None:
+        self._intake.turn(min(self._chores_at, self._systemd.due))
+        now = time.monotonic()
+        if self._connection.session is not self._session:
+            self._change_session(now)
+        if self._publisher.mark > self._checkpoints.written:
+            self._save(now)
+        self._publisher.deliver(self._checkpoints.written, now)
+        self._systemd.feed(now)
+        if self._signals.reload or self._loading:
+            self._reload()
+        if now >= self._chores_at:
+            self._do_chores(now)
+
+    def _say(self, said: list[Message]) -> None:
+        self._publisher.say(said, time.monotonic())
+
+    def _refuse(self, reason: str, detail: str) -> None:
+        self._tally.received += 1
+        self._tally.drop(reason, detail)
+
+    def _change_session(self, now: float) -> None:
+        session = self._session = self._connection.session
+        self._chores_at = self._status_at = now
+        self._intake.restart(now)
+        if session is None:
+            return
+        retained = self._publisher.retained_alarms(session)
+        if self._ever_connected:  # by now a monitor's own last message is the truth
+            for name in self._monitors.alarms():
+                retained.pop(f"{name}/alarm", None)
+        self._ever_connected = True
+        restart.reconcile(retained, self._monitors, self._publisher, now, time.time())
+        self._publisher.begin(session, self._monitors.retained())
+        gc.collect()  # the last session and its buffers are a cycle
+
+    def _save(self, now: float) -> None:
+        if not self._checkpoints.busy:
+            self._saved_at, self._saved_letters = now, len(self._publisher.outbox)
+            self._checkpoints.save(
+                lambda: restart.snapshot(self._monitors, self._publisher), self._publisher.mark
+            )
+
+    def _do_chores(self, now: float) -> None:
+        self._chores_at = now + _CHORES_EVERY_S
+        connection, publisher = self._connection, self._publisher
+        if now >= self._status_at:
+            self._status_at = now + _STATUS_EVERY_S - _CHORES_EVERY_S / 2
+            if connection.connected:
+                publisher.status(self._online())
+            trim_heap()
+        # One saved message needs no second write: it is what the broker should have retained.
+        delivered_backlog = self._saved_letters > 1 and not publisher.outbox
+        if delivered_backlog or now >= self._saved_at + self._config.checkpoint_every:
+            self._save(now)
+        self._tally.log_drops()
+        self._intake.warn_of_unheard(now)
+        self._listener.refresh()
+        state = f"not connected: {connection.problem}" if connection.problem else "connected"
+        self._systemd.status(f"Broker {connection.plan.mqtt.address}: {state}")
+
+    def _online(self) -> dict[str, object]:
+        return {
+            "state": "online",
+            "time": format_time(math.floor(time.time())),
+            "version": __version__,
+            "received": self._tally.received,
+            "readings": self._tally.readings,
+            "dropped": dict(self._tally.dropped),
+            "unsent": {"stat": self._publisher.unsent_stats, "alarm": self._publisher.outbox.shed},
+        }
+
+    def _reload(self) -> None:
+        """Load in the background, as a new bundle may need compiling, and then switch at once."""
+        if self._loading is None:
+            self._signals.reload = False
+            self._systemd.reloading()
+            self._loading = in_background(self._load, self._connection.wake)
+        if not self._loading.done():
+            return
+        loaded, self._loading = self._loading, None
+        if (error := loaded.exception()) is None:
+            self._intake.finish(_PATIENCE_S)
+            try:
+                self._apply(loaded.result())
+                self._publisher.mark += 1
+            except InputError as refusal:
+                error = refusal
+        if error:
+            log.error("cannot reload; keeping the old configuration and bundles", cause=str(error))
+        else:
+            collect_and_freeze()
+            log.info("reloaded")
+        self._systemd.ready()
+
+    def _apply(self, setup: Setup) -> None:
+        config, name = setup.config, self._first.name
+        self._listener.serve(config.http)  # first, as it alone can fail
+        self._config = config
+        logs.configure(config.log.level, config.log.format)
+        for key in _NEED_RESTART:
+            if getattr(config, key) != getattr(self._first, key):
+                log.warning("this change needs a restart", key=key)
+        if not config.monitors:
+            log.warning("nothing is watched", fix="add a [[monitor]] to the configuration")
+        if config.mqtt.tls and not config.mqtt.tls_verify:
+            log.warning("the broker's certificate is not verified, as tls_verify = false")
+        self._monitors.equip(setup, time.time())
+        self._monitors.review_pauses(time.monotonic(), time.time())
+        plan = Plan(
+            config.mqtt,
+            setup.secrets,
+            config.mqtt.client_id or f"edged-{name}",
+            self._intake.configure(config, prefix(name)),
+            recall=[f"{prefix(name)}+/alarm"],
+            will=offline(name),
+            largest_payload=max(config.limits.max_payload_bytes, _LARGEST_ALARM),
+        )
+        if plan.needs_new_session(self._connection.plan):
+            self._say_offline()
+        self._connection.change(plan)
+        commands = {monitor.name: monitor.commands for monitor in config.monitors}
+        self._publisher.configure(config.integrations, commands, self._monitors.retained())
+        self._chores_at = self._status_at = 0.0
+
+    def _stop(self) -> None:
+        self._systemd.stopping()
+        connection, publisher = self._connection, self._publisher
+        self._intake.finish(_PATIENCE_S)
+        self._save_and_wait()
+        deadline = time.monotonic() + _PATIENCE_S
+        while publisher.outbox and connection.connected and (now := time.monotonic()) < deadline:
+            if connection.session is not self._session:
+                self._change_session(now)
+            publisher.deliver(publisher.mark, now)
+            connection.flush(deadline - now)
+        if len(publisher.outbox) != self._saved_letters:
+            self._save_and_wait()
+        self._say_offline()
+        connection.close()
+        self._listener.serve(None)
+        self._tally.log_drops()
+        log.info("stopped", undelivered_alarms=len(publisher.outbox))
+
+    def _save_and_wait(self) -> None:
+        if self._checkpoints.wait(10 * _PATIENCE_S):
+            self._save(time.monotonic())
+            self._checkpoints.wait(10 * _PATIENCE_S)
+
+    def _say_offline(self) -> None:
+        if self._connection.publish(*offline(self._first.name)):
+            self._connection.flush(_PATIENCE_S)

@@ -1,0 +1,1 @@
+"""What edged publishes for other products, as pure functions of its own messages."""

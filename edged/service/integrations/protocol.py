@@ -1,0 +1,35 @@
+"""What the daemon asks of an integration."""
+
+import re
+from collections.abc import Mapping
+
+from edged.messages import Message
+from edged.service.fields import Table
+
+Outgoing = tuple[str, bytes, int, bool]
+"""A whole topic, a payload, the QoS, and whether it is retained."""
+
+
+class Integration(Table):
+    """One section of the configuration. `name` is always the daemon's."""
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        """The topics that `wants_announcement` should see."""
+        return ()
+
+    def wants_announcement(self, topic: str, payload: bytes) -> bool:
+        return False
+
+    def announce(self, name: str, monitors: Mapping[str, bool]) -> list[Outgoing]:
+        """Describe the monitors, given whether each takes commands."""
+        return []
+
+    def translate(self, name: str, message: Message) -> list[Outgoing]:
+        """Return what goes out along with an `alarm` or `silent` message."""
+        return []
+
+
+def as_id(name: str) -> str:
+    """Spell a name with letters, digits, `_` and `-` alone, keeping different names apart."""
+    return re.sub(r"[^A-Za-z0-9_-]", lambda odd: f"-{ord(odd[0]):x}-", name)

@@ -1,0 +1,37 @@
+"""Counting what came in and what was refused, and saying so in the log now and then."""
+
+from collections import Counter
+
+from edged.service.log import warn
+
+FIXES = {
+    "overload": "edged cannot keep up; narrow the topics, or send several values in a message",
+    "unknown_stream": "`edged check` compares the names; see strip_prefix, include and exclude",
+    "no_free_slot": "make a larger bundle, or narrow the topics and delete the checkpoint",
+    "no_time": 'with clock = "payload" each message needs its time; see time_field',
+    "too_large": "raise [limits] max_payload_bytes if such messages are wanted",
+    "bad_command": 'send {"command": "pause"}, or resume, reset or accept',
+}
+_ORDINARY = "retained"
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.received = 0
+        self.readings = 0
+        self.dropped: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+        """The latest detail of each reason."""
+        self._logged: Counter[str] = Counter()
+
+    def drop(self, reason: str, detail: str, count: int = 1) -> None:
+        self.examples[reason] = detail
+        self.dropped[reason] += count
+
+    def log_drops(self) -> None:
+        for reason, total in list(self.dropped.items()):
+            count, self._logged[reason] = total - self._logged[reason], total
+            if count and reason != _ORDINARY:
+                fix = {"fix": FIXES[reason]} if reason in FIXES else {}
+                example = self.examples[reason]
+                warn("dropped", about=reason, count=count, reason=reason, example=example, **fix)

@@ -1,0 +1,63 @@
+"""The Prometheus metrics. No label holds a stream's name, so the series stay few."""
+
+from collections.abc import Iterator
+
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from edged import __version__
+from edged.service.web.status import Health
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_process = ProcessCollector(namespace="edged", registry=None)
+
+
+def render(health: Health, now: float) -> bytes:
+    return generate_latest(_Scrape(health, now))
+
+
+class _Scrape(Collector):
+    def __init__(self, health: Health, now: float) -> None:
+        self._health, self._now = health, now
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._of_daemon()
+        yield from self._of_monitors()
+        yield from _process.collect()
+
+    def _of_daemon(self) -> Iterator[Metric]:
+        status, healthy = self._health.status, not self._health.problems(self._now)
+        info = Gauge("edged_info", "The daemon's name and version.", labels=["name", "version"])
+        info.add_metric([status.name, __version__], 1)
+        yield info
+        yield Gauge("edged_healthy", "1 while /healthz passes.", healthy)
+        yield Gauge("edged_broker_connected", "1 while the broker is connected.", status.connected)
+        yield Counter("edged_received", "MQTT messages received.", status.received)
+        dropped = Counter("edged_dropped", "Messages and readings refused.", labels=["reason"])
+        for reason, count in sorted(status.dropped.items()):
+            dropped.add_metric([reason], count)
+        yield dropped
+
+    def _of_monitors(self) -> Iterator[Metric]:
+        health, now = self._health, self._now
+        views = health.status.monitors
+        for kind, name, about, values in (
+            (Gauge, "g", "The global statistic G.", [v.g for v in views]),
+            (Gauge, "limit", "The limit h that G must pass for an alarm.", [v.h for v in views]),
+            (Gauge, "alarm", "1 while an alarm is open.", [v.state == "alarm" for v in views]),
+            (Gauge, "paused", "1 while paused.", [v.state == "paused" for v in views]),
+            (Gauge, "stalled", "1 while steps stall.", [health.stalled(v, now) for v in views]),
+            (Gauge, "streams", "Streams in the bundle.", [v.size for v in views]),
+            (Gauge, "active_streams", "Streams in the last step.", [v.active for v in views]),
+            (Gauge, "silent_streams", "Streams gone silent.", [v.silent_count for v in views]),
+            (Counter, "steps", "Steps taken.", [v.steps for v in views]),
+            (Counter, "alarms", "Alarms raised.", [v.raised for v in views]),
+        ):
+            family = kind(f"edged_{name}", about, labels=["monitor"])
+            for view, value in zip(views, values, strict=True):
+                family.add_metric([view.name], value)
+            yield family
