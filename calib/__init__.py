@@ -1,0 +1,1 @@
+"""The workstation side of edged. Private: use the `calib` command."""

@@ -1,0 +1,26 @@
+"""Calibrate edged on a workstation: make a bundle, examine it and try it on history."""
+
+import argparse
+from collections.abc import Sequence
+from importlib import import_module
+
+from edged import __version__
+from edged.command import exit_status
+
+_COMMANDS = ("record", "fit", "simulate", "inspect", "evaluate", "replay", "publish")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="calib", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"calib {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = import_module(f"calib.commands.{name}")
+        about = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=about.partition("\n")[0], description=about, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    return exit_status("calib", lambda: args.run(args))

@@ -1,0 +1,104 @@
+"""A fit as the user meets it: history in, and a bundle, a summary and a report out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from calib.fitting.fit import Fit, fit
+from calib.fitting.sensitivity import smallest_catches
+from calib.fitting.streams import LEAST_READINGS
+from calib.fitting.summary import describe_fit, describe_stream
+from calib.history import History
+from calib.history.notes import counted
+from calib.replay import Matched, replay
+from calib.replay_summary import describe_reading
+from calib.report import write_report
+from edged.detect.calibration import Bundle
+from edged.errors import InputError
+from edged.ingest.aligner import Steps, tabulate
+from edged.ingest.steps import LONGEST_HOLE
+from edged.units import describe_duration
+
+_MOST_VALUES = 10**9
+_REPLAYED = (
+    "The pictures replay the whole history, with any skipped times and incidents, so they can show "
+    "more alarms."
+)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    bundle: Bundle
+    summary: list[str]
+    left_out: dict[str, str]
+    fit: Fit
+    steps: Steps
+    """With a column for each of the bundle's streams."""
+
+
+def fit_history(
+    history: History,
+    skips: Sequence[tuple[float, float]],
+    period_s: float,
+    timezone: str,
+    seed: int,
+    calibrate: Callable[[int], Bundle],
+) -> Fitted:
+    """`skips` are times to leave out. `calibrate` simulates so many ideal streams.
+
+    The history is emptied once it is aligned, since it takes a quarter of the memory.
+    """
+    _check_size(history, period_s)
+    names = list(history.streams)
+    steps = tabulate(list(history.streams.values()), period_s)
+    summary = [describe_reading(history, steps.times, period_s), *history.notes]
+    history.streams.clear()
+    skipped = np.zeros(steps.times.size, np.bool_)
+    for start, end in skips:
+        skipped |= (steps.times + period_s > start) & (steps.times <= end)
+    if skips:
+        hint = "" if skipped.any() else " None of those times is in the history; check --timezone."
+        summary.append(f"Skipped {counted(int(skipped.sum()), 'step')}.{hint}")
+
+    fitted = fit(
+        names, steps, skipped, period_s=period_s, timezone=timezone, seed=seed, calibrate=calibrate
+    )
+    kept = set(fitted.bundle.streams or ())
+    few = f"fewer than {LEAST_READINGS} fresh readings to learn from"
+    left_out = history.left_out | {name: few for name in names if name not in kept}
+    if len(kept) < len(names):
+        steps = Steps(steps.times, steps.values.compress([name in kept for name in names], axis=1))
+    summary += describe_fit(fitted, left_out, smallest_catches(fitted, steps.values))
+    made = fitted.bundle.made | {"summary": summary}
+    bundle = replace(fitted.bundle, ignored=tuple(left_out), made=made)
+    return Fitted(bundle, summary, left_out, fitted, steps)
+
+
+def report_fit(fitted: Fitted, path: Path, title: str, timezone: str | None) -> None:
+    """Replay the whole history, skipped times and incidents too, and draw it."""
+    matched = Matched(fitted.bundle.streams or (), fitted.steps, missing=(), unknown=())
+    models = fitted.fit.models
+    write_report(
+        path,
+        title=title,
+        trace=replay(matched, fitted.fit.from_the_start()),
+        summary=[*fitted.summary, _REPLAYED],
+        stream_notes={model.stream.name: describe_stream(fitted.fit, model) for model in models},
+        left_out=fitted.left_out,
+        timezone=timezone,
+    )
+
+
+def _check_size(history: History, period_s: float) -> None:
+    """Refuse a period so short that its empty steps would fill the memory."""
+    times = [series.times for series in history.streams.values() if series.times.size]
+    span_s = max(one[-1] for one in times) - min(one[0] for one in times)
+    distinct = sum({id(one): one.size for one in times}.values())
+    steps = min(span_s / period_s, distinct * (LONGEST_HOLE + 1))
+    if steps * len(times) > _MOST_VALUES:
+        raise InputError(
+            f"{counted(len(times), 'stream')} at a period of {describe_duration(period_s)} is up "
+            f"to {steps:,.0f} steps, too many to hold; give a longer --period or less history"
+        )

@@ -1,0 +1,92 @@
+"""The first stage, which needs one stream alone: its habits, incidents and cycles."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.fitting.cycles import DAY, WEEK, learn_cycle
+from calib.fitting.grid import Grid
+from calib.fitting.habits import Reporting, learn_reporting
+from calib.fitting.incidents import find_incidents
+from calib.fitting.measures import FOLDS, finite, quantiles, scatter
+from edged.detect.arrays import Floats, Integers, Singles
+from edged.detect.conditioning.cycles import Profile
+
+LEAST_READINGS = 30
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    reporting: Reporting
+    values: Singles
+    """Fresh, centred and scaled, with gaps for the incidents."""
+    expected: Singles | None
+    """What its cycles expect, out of fold."""
+    day: Profile | None
+    week: Profile | None
+    edges: Integers
+    """The first row of each fold, and the end."""
+    incidents: list[slice]
+
+    @property
+    def scale(self) -> float:
+        return float(self.reporting.habits.scale[0])
+
+    @property
+    def resolution(self) -> float:
+        return self.reporting.resolution / self.scale
+
+    @property
+    def deviations(self) -> Floats:
+        values = self.values.astype(np.float64)
+        return values if self.expected is None else values - self.expected
+
+
+def prepare(name: str, values: Floats, grid: Grid) -> Stream | None:
+    """Return None for a stream with too few fresh readings to learn from."""
+    if np.isfinite(values).sum() < LEAST_READINGS:
+        return None
+    reporting, fresh = learn_reporting(values, grid)
+    if np.isfinite(fresh).sum() < LEAST_READINGS:
+        return None
+    stream = _learn(name, reporting, fresh, grid, find_incidents(fresh))
+    # Smaller incidents show only once the cycles are out of the way.
+    if stream.expected is not None and (more := find_incidents(stream.deviations)):
+        return _learn(name, reporting, fresh, grid, stream.incidents + more)
+    return stream
+
+
+def _learn(
+    name: str, reporting: Reporting, fresh: Floats, grid: Grid, incidents: list[slice]
+) -> Stream:
+    for incident in incidents:
+        fresh[incident] = np.nan
+    rows = np.flatnonzero(np.isfinite(fresh))
+    centre = float(quantiles(fresh[rows], (0.5,))[0])
+    # Any change in a constant is a large one, except in its last digits.
+    scale = scatter(fresh[rows] - centre, reporting.resolution) or 1e-6 * (abs(centre) or 1)
+    habits = replace(reporting.habits, centre=np.array([centre]), scale=np.array([scale]))
+    values = np.clip((fresh - centre) / scale, -1e9, 1e9)
+    edges = np.array([0, *rows[np.arange(1, FOLDS) * rows.size // FOLDS], values.size])
+
+    expected = np.zeros(values.size)
+    day, week = (
+        learn_cycle(cycle, values - expected, grid, edges, expected)
+        if finite(values).any()
+        else None
+        for cycle in (DAY, WEEK)
+    )
+    cyclic = day is not None or week is not None
+    if cyclic:
+        values[edges[1:-1]] = np.nan  # or the change from one fold's cycle to the next is a jump
+    return Stream(
+        name,
+        replace(reporting, habits=habits),
+        values.astype(np.float32),
+        expected.astype(np.float32) if cyclic else None,
+        day,
+        week,
+        edges,
+        incidents,
+    )

@@ -1,0 +1,210 @@
+"""From a file to its tables. A text file has a new table wherever a header recurs."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+
+import polars as pl
+
+from calib.history.files import File, opened, text_blocks
+from calib.history.notes import Notes, counted
+from calib.history.numbers import Numbers
+from calib.history.options import HistoryOptions
+from calib.history.sniff import BLANKS, SNIFFED_LINES, Shape, clean_names, sniff, split_line
+from calib.history.table import Table, TableBuilder
+from calib.history.vocabulary import time_rank
+from edged.errors import InputError
+
+_CELLS_AT_ONCE = 4_000_000
+_ANNOTATION = re.compile(rb"^#(?:group|datatype|default)\b.*", re.MULTILINE)
+
+
+def load_tables(file: File, options: HistoryOptions, notes: Notes) -> list[Table]:
+    """Return the file's tables. One that has only a header has no rows and no columns."""
+    with opened(file) as stream:
+        if stream.peek(4).startswith(b"PAR1"):
+            return [_load_parquet(stream, file, options)]
+        blocks = text_blocks(stream, file.place, options.encoding, notes)
+        head = b""
+        while head.count(b"\n") <= SNIFFED_LINES and (block := next(blocks, None)) is not None:
+            head += block
+        lines = head.split(b"\n", SNIFFED_LINES)[:SNIFFED_LINES]
+        shape = sniff([line.decode() for line in lines], file.place)
+        if shape is None:
+            return []
+        start = sum(len(line) + 1 for line in lines[: shape.skipped_lines])
+        text = _TextFile(file, shape, options, notes)
+        for block in chain([head[start:]], blocks):
+            text.add(block)
+        return text.finish()
+
+
+def _load_parquet(stream: io.BufferedReader, file: File, options: HistoryOptions) -> Table:
+    try:
+        frame = pl.read_parquet(stream)
+        while structs := [name for name, kind in frame.schema.items() if kind == pl.Struct]:
+            frame = frame.unnest(structs, separator="/")
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{file.place}: the Parquet file is damaged ({cause})") from None
+    numbers = Numbers(file.place, options.decimal, commas_separate=True)
+    builder = TableBuilder(Table(file, frame.columns, True, [], 0, 1, numbers), options.time_column)
+    for rows in frame.iter_slices(_CELLS_AT_ONCE // (frame.width + 8)) if frame.width else ():
+        builder.add([_as_text_or_number(column) for column in rows])
+    return builder.finish()
+
+
+def _as_text_or_number(column: pl.Series) -> pl.Series:
+    kind = column.dtype
+    if kind.is_numeric() or kind == pl.Boolean:
+        return column
+    if kind == pl.Duration:
+        return column.dt.total_microseconds() / 1e6
+    if kind.is_temporal():
+        return column.dt.to_string("iso")
+    if kind == pl.Binary:
+        # Older writers do not mark their text as text.
+        with suppress(pl.exceptions.PolarsError):
+            return column.cast(pl.String)
+    if kind.is_nested() or kind == pl.Binary:
+        return pl.repeat(f"<{kind.base_type()}>", len(column), eager=True)
+    return column.cast(pl.String)
+
+
+class _TextFile:
+    """Splits blocks of lines into cells, and hands them to the table that they belong to."""
+
+    def __init__(self, file: File, shape: Shape, options: HistoryOptions, notes: Notes) -> None:
+        self._file, self._shape, self._options, self._notes = file, shape, options, notes
+        self._separator = shape.separator
+        self._numbers = Numbers(file.place, options.decimal, commas_separate=shape.separator == ",")
+        self._line = shape.skipped_lines + 1
+        self._builders: list[TableBuilder] = []
+        self._begin(shape.names)
+        self._misfits = 0
+        self._first_misfit = ""
+        timed = max(shape.names, key=time_rank)
+        self._anchor = timed if time_rank(timed) else shape.names[0]
+        if not shape.has_header or not any(map(str.isalpha, self._anchor)):
+            self._anchor = ""
+
+    def add(self, block: bytes) -> None:
+        if self._separator == BLANKS:
+            block = _single_spaced(block)
+        elif b'"' in block and self._separator != "\t":
+            block = block.replace(f'{self._separator} "'.encode(), f'{self._separator}"'.encode())
+        if b"#" in block:
+            block = _ANNOTATION.sub(b"", block)
+        done = 0
+        for start, end, names in self._headers_in(block):
+            self._add_rows(block[done:start])
+            self._line += 1
+            self._begin(names)
+            done = end + 1
+        self._add_rows(block[done:])
+
+    def finish(self) -> list[Table]:
+        tables = [builder.finish() for builder in self._builders]
+        if self._misfits > max(2, 0.02 * sum(table.rows for table in tables)):
+            raise InputError(
+                f"{self._first_misfit}, as in {counted(self._misfits, 'row')} in all. If numbers "
+                "or names contain the separator, export again with quotes or with semicolons"
+            )
+        if self._misfits:
+            text = f"left out {counted(self._misfits, 'row')} with too many or too few cells"
+            self._notes.add(self._first_misfit.partition(": ")[0], text, kind="misfits")
+        return tables
+
+    def _begin(self, names: list[str]) -> None:
+        table = Table(self._file, names, self._shape.has_header, [], 0, self._line, self._numbers)
+        self._builders.append(TableBuilder(table, self._options.time_column))
+
+    def _headers_in(self, block: bytes) -> Iterator[tuple[int, int, list[str]]]:
+        if not self._anchor:
+            return
+        name, separator = re.escape(self._anchor), re.escape(self._separator)
+        whole_cell = re.compile(rf'{name}(?<![\w/]{name})[ "]*(?:{separator}|\n|\Z)'.encode())
+        end = 0
+        while found := whole_cell.search(block, end):
+            start = block.rfind(b"\n", 0, found.start()) + 1
+            end = block.find(b"\n", found.start())
+            end = len(block) if end < 0 else end
+            cells = clean_names(split_line(block[start:end].decode(), self._separator))
+            # In a long table, a row may be about a stream that is called `time`.
+            if self._anchor in cells and not any(cell[:4].isdecimal() for cell in cells[:4]):
+                same = [name for name in self._shape.names if name != "clock"] == cells
+                yield start, end, self._shape.names if same else cells
+
+    def _add_rows(self, block: bytes) -> None:
+        if not block:
+            return
+        builder = self._builders[-1]
+        width = len(builder.table.names)
+        frame = self._split(block, width + 2)
+        surplus = [column.str.strip_chars().fill_null("") != "" for column in frame[:, width:]]
+        misfit = surplus[0] | surplus[1]
+        if self._separator == BLANKS:
+            # With no mark for an empty cell, there is no telling which one a short row lacks.
+            misfit |= frame[:, width - 1].is_null() & frame[:, min(1, width - 1)].is_not_null()
+        frame = frame[:, :width]
+        if misfit.any():
+            place = f"{self._file.place}, line {self._line + misfit.arg_true()[0]}"
+            self._first_misfit = self._first_misfit or (
+                f"{place}: the row does not have the {width} cells that the table begins with"
+            )
+            self._misfits += int(misfit.sum())
+        if self._ends_torn(block, width):
+            self._notes.add(self._file.place, "left out the last line, which is cut short")
+            misfit[-1] = True
+        if (blank := frame[:, 0].str.strip_chars().fill_null("") == "").any():
+            blank &= frame.select(pl.all_horizontal(True, pl.exclude("0").is_null())).to_series()
+            builder.table.blank_rows += (blank.arg_true() + builder.table.rows).to_list()
+        if misfit.any():
+            frame = frame.select(pl.when(~misfit).then(pl.all()))
+        builder.add(frame.get_columns())
+        self._line += block.count(b"\n")
+
+    def _ends_torn(self, block: bytes, width: int) -> bool:
+        if block.endswith(b"\n"):
+            return False
+        *before, last = block.rsplit(b"\n", 30)
+        if not re.search(rb"\d", last):
+            return False
+        if len(split_line(last.decode(), self._separator)) < width:
+            return True
+        # A recording writes every value with decimals, so one without them has lost its end.
+        decimals = [re.search(rb"\.\d+$|e[-+]\d+$", line) for line in (*before[1:], last)]
+        is_recording = self._shape.names == ["time", "stream", "value"] and len(before) > 10
+        return is_recording and all(decimals[:-1]) and not decimals[-1]
+
+    def _split(self, block: bytes, width: int) -> pl.DataFrame:
+        schema = {str(index): pl.String for index in range(width)}
+        if block.count(b'"') % 2 == 0:
+            try:
+                return pl.read_csv(
+                    block,
+                    has_header=False,
+                    separator=self._separator,
+                    schema=schema,
+                    truncate_ragged_lines=True,
+                    missing_columns="insert",
+                    extra_columns="ignore",
+                )
+            except pl.exceptions.PolarsError:
+                pass
+        # A stray quote must spoil no more than its own line.
+        lines = block.decode().removesuffix("\n").split("\n")
+        rows = [
+            [cell or None for cell in (split_line(line, self._separator) + [""] * width)[:width]]
+            for line in lines
+        ]
+        return pl.DataFrame(rows, schema, orient="row")
+
+
+def _single_spaced(block: bytes) -> bytes:
+    block = block.replace(b"\t", b" ")
+    while b"  " in block:
+        block = block.replace(b"  ", b" ")
+    return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")

@@ -1,0 +1,27 @@
+"""What reading history returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from edged.detect.arrays import Floats
+
+
+class Series(NamedTuple):
+    """One stream: strictly rising Unix seconds, and a value or NaN for each."""
+
+    times: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class History:
+    """Streams in file order. The columns of a wide file share one `times` array."""
+
+    streams: dict[str, Series]
+    left_out: dict[str, str]
+    notes: list[str]
+    period_s: float
+    readings: int

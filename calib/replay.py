@@ -1,0 +1,127 @@
+"""Run history through a bundle as the daemon would, and keep a trace of what happened."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from calib.history import History, HistoryOptions, Series, read_history
+from edged.detect.calibration import Bundle
+from edged.errors import InputError
+from edged.ingest.aligner import Steps, tabulate
+from edged.ingest.steps import Floats, ticks_of
+from edged.messages import Message, list_names
+from edged.reporter import Reporter
+
+MOST_BUCKETS = 1000
+
+
+@dataclass(frozen=True)
+class Matched:
+    """A history, aligned and in the order of a bundle's slots."""
+
+    names: tuple[str, ...]
+    """One for each slot in use."""
+    steps: Steps
+    missing: tuple[str, ...]
+    """Streams of the bundle that have no reading."""
+    unknown: tuple[str, ...]
+    """Streams of the history that have no slot."""
+
+
+@dataclass
+class Alarm:
+    """One alarm, from raised to cleared. Steps are rows of the trace."""
+
+    raised: int
+    cleared: int | None
+    messages: list[Message]
+    """Its `raised`, `updated` and `cleared` messages, which list the streams behind it."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    matched: Matched
+    period_s: float
+    g: Floats
+    h: float
+    in_alarm: NDArray[np.bool_]
+    alarms: list[Alarm]
+    bucket_steps: int
+    w: NDArray[np.float32]
+    """A row for each `bucket_steps` steps and a column for each name: the highest W."""
+
+    @property
+    def times(self) -> Floats:
+        return self.matched.steps.times
+
+
+def read_for(bundle: Bundle, paths: Sequence[Path], options: HistoryOptions) -> History:
+    """Read history. A stream of the bundle is kept even if in these files it looks like a label."""
+    history = read_history(paths, options, bundle.period_s)
+    wanted = [name for name in bundle.streams or () if name in history.left_out]
+    if wanted and not options.include:
+        return read_history(paths, replace(options, include=("*", *wanted)), bundle.period_s)
+    return history
+
+
+def match(history: History, bundle: Bundle) -> Matched:
+    """Give streams their slots: by name or, for a `simulate` bundle, as first seen."""
+    began = {
+        name: series.times[present.argmax()]
+        for name, series in history.streams.items()
+        if (present := np.isfinite(series.values)).any()
+    }
+    names = bundle.streams or tuple(sorted(began, key=began.__getitem__)[: bundle.size])
+    if not any(name in began for name in names):
+        raise InputError(
+            f"the data has none of the bundle's streams. The data has {list_names(list(began))}; "
+            f"the bundle has {list_names(names)}. Rename the columns, or fit a bundle on such data"
+        )
+    nothing = Series(np.empty(0), np.empty(0))
+    series = [history.streams.get(name, nothing) for name in names]
+    expected = {*names, *bundle.ignored}
+    return Matched(
+        names,
+        tabulate(series, bundle.period_s),
+        missing=tuple(name for name in names if name not in began),
+        unknown=tuple(name for name in began if name not in expected),
+    )
+
+
+def replay(
+    matched: Matched,
+    bundle: Bundle,
+    monitor: str = "replay",
+    emit: Callable[[list[Message]], object] | None = None,
+) -> Trace:
+    """Take every step. `emit` is given each step's messages."""
+    reporter = Reporter(monitor, bundle, matched.names)
+    times, table = matched.steps
+    bucket_steps = -(-len(times) // MOST_BUCKETS)
+    in_use = len(matched.names)
+    w = np.zeros((-(-len(times) // bucket_steps), in_use), np.float32)
+    values = np.full(bundle.size, np.nan)
+    g, in_alarm = np.empty(len(times)), np.empty(len(times), bool)
+    alarms: list[Alarm] = []
+    ticks = ticks_of(times, bundle.period_s).tolist()
+    progress = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
+    for row, tick in enumerate(progress):
+        values[:in_use] = table[row]
+        said = reporter.step(tick, values)
+        result = reporter.result
+        g[row], in_alarm[row] = result.g, result.alarm
+        peaks = w[row // bucket_steps]
+        np.maximum(peaks, reporter.monitor.w[:in_use], out=peaks)
+        if result.event is not None and reporter.alarm is not None:
+            if result.event.state == "raised":
+                alarms.append(Alarm(row, None, []))
+            elif result.event.state == "cleared":
+                alarms[-1].cleared = row
+            alarms[-1].messages.append(reporter.alarm)
+        if emit is not None:
+            emit(said)
+    return Trace(matched, bundle.period_s, g, bundle.h, in_alarm, alarms, bucket_steps, w)

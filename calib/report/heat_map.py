@@ -1,0 +1,61 @@
+"""Every stream's W over time, a row for each."""
+
+import numpy as np
+
+from calib.replay import Trace
+from calib.report.axis import Axis
+from calib.report.charts import WIDTH, canvas, runs
+from calib.report.markup import Html, number, stream_name, tag
+from edged.detect.arrays import Integers, Singles
+
+MOST_ROWS = 40
+_MOST_COLUMNS = 250
+_LEVELS = 5
+_ROW = 10
+
+
+def heat_map(trace: Trace, axis: Axis, ranking: Integers) -> Html:
+    """Draw the streams in the order given. Those beyond MOST_ROWS share a last row."""
+    merged = -(-len(trace.w) // _MOST_COLUMNS)
+    firsts = np.arange(0, len(trace.w), merged)
+    w = np.maximum.reduceat(np.nan_to_num(trace.w), firsts).T
+    shown = ranking if len(ranking) <= MOST_ROWS else ranking[: MOST_ROWS - 1]
+    names = trace.matched.names
+    rows = [w[column] for column in shown]
+    labels = [tag("li", stream_name(names[column]), title=names[column]) for column in shown]
+    if len(others := ranking[len(shown) :]):
+        rows.append(w[others].max(axis=0))
+        labels.append(tag("li.others", tag("bdi", f"{len(others):,} others")))
+
+    bounds = _bounds(trace, w)
+    levels = np.searchsorted(bounds, np.array(rows), "right")
+    steps = len(trace.times)
+    x = np.append(firsts * trace.bucket_steps, steps) * WIDTH / steps
+    shapes = [tag("path.rules", d="".join(f"M0 {_ROW * n}H{WIDTH}" for n in range(1, len(rows))))]
+    for level in range(1, _LEVELS + 1):
+        cells = (
+            f"M{x[start]:.1f} {_ROW * row + 1}H{x[end]:.1f}v{_ROW - 2}H{x[start]:.1f}z"
+            for row, line in enumerate(levels)
+            for start, end in runs(line == level)
+        )
+        shapes.append(tag(f"path.heat.level{level}", d="".join(cells)))
+    svg = canvas("W of each stream over time", *shapes, height=_ROW * len(rows))
+    keys = (
+        tag("li", tag(f"i.level{level + 1}"), number(bound)) for level, bound in enumerate(bounds)
+    )
+    return tag(
+        "div",
+        tag("div.chart.map", tag("ul.names", *labels), tag("div.plot", svg), axis.labels()),
+        tag("ul.legend", tag("li", "W above"), *keys),
+    )
+
+
+def _bounds(trace: Trace, w: Singles) -> list[float]:
+    """Return the W at which each colour starts. Its scale differs between local statistics."""
+    usual = np.quantile(w, 0.75, axis=1)
+    lowest = float(np.median(usual[usual > 0])) if (usual > 0).any() else 1.0
+    # In a replay that is mostly in alarm the usual W is huge, yet what raised an alarm must show.
+    named = [alarm.messages[0].payload["streams"] for alarm in trace.alarms]
+    if raising := [streams[0]["w"] for streams in named if streams and streams[0]["w"] > 0]:
+        lowest = min(lowest, float(np.median(raising)) / 2)
+    return [float(f"{bound:.2g}") for bound in lowest * np.geomspace(1.2, 12, _LEVELS)]
