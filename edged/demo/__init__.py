@@ -1,0 +1,1 @@
+"""`edged demo`: the real commands at work on a simulated plant."""
