@@ -1,0 +1,196 @@
+import re
+from html.parser import HTMLParser
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from calib.history import History, Series
+from calib.replay import match, replay
+from calib.report import write_report
+from calib.report.axis import Axis
+from calib.report.charts import HEIGHT, value_chart
+from calib.score import score
+from edged.errors import InputError
+from tests.support.browser import chromium, needs_chromium, visit
+from tests.support.bundles import quick_bundle
+from tests.support.histories import at
+
+START = at("2026-03-09T00:00")
+HOSTILE = "</script><img src=x onerror=\"alert('$x$')\">&amp;"
+NAMES = ["boiler/flow", HOSTILE, "温度\x1b\u202e", "steady", "dies", "absent"]
+
+
+def make_trace(table, names=None, times=None, h=None):
+    names = names or [f"s{n}" for n in range(len(table))]
+    times = START + 60.0 * np.arange(table.shape[1]) if times is None else times
+    streams = {name: Series(times, column) for name, column in zip(names, table, strict=True)}
+    bundle = quick_bundle(names, period_s=60.0, h=h)
+    return replay(match(History(streams, {}, [], 60.0, table.size), bundle), bundle)
+
+
+class Page(HTMLParser):
+    """The text of each section, and the kinds of element that the page has."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self._section = {"": ""}, set(), ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self._section = dict(attributes).get("id", self._section)
+
+    def handle_data(self, data):
+        self.text[self._section] = self.text.get(self._section, "") + data + "|"
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    table = np.random.default_rng(0).normal(size=(6, 3000))
+    table[0, 600:800] += 4
+    table[1, 2000:2100] -= 5
+    table[3], table[4, 1440:], table[5] = 0.0, np.nan, np.nan
+    trace = make_trace(table, NAMES, h=400.0)
+    events = [(START + 60 * 600, START + 60 * 800), (START + 60 * 2700, START + 60 * 2750), (0, 1)]
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    write_report(
+        path,
+        title=HOSTILE,
+        trace=trace,
+        summary=["Read it all.", f"  {HOSTILE}"],
+        score=score(trace, events),
+        stream_notes={"boiler/flow": "follows the day", "steady": HOSTILE},
+        left_out={HOSTILE: HOSTILE},
+        timezone="Europe/Berlin",
+    )
+    return path
+
+
+def test_it_tells_what_happened_in_the_sites_time(report):
+    text = Page(report).text
+    assert "2026-03-09 01:00 to 2026-03-11 02:59 (Europe/Berlin)" in text[""]
+    assert "Events caught|1 of 2|" in text[""]
+    assert re.search(r"2026-03-09 11:0\d\|[^|]+\|[^|]+\|boiler/flow\| \|up\|", text["alarms"])
+    assert f"{HOSTILE}| |down|no known event" in text["alarms"]
+    assert re.search(r"caught after \d minutes?\|.*missed", text["events"])
+    assert "outside the data: 1 event" in text["events"]
+    assert "boiler/flow|follows the day|in 1 alarm|100%" in text["health"]
+    assert "dies|silent since 2026-03-10 00:59|48.0%" in text["health"]
+    assert "absent|no readings|" in text["health"]
+    assert "Read it all." in text["summary"]
+
+
+def test_names_stay_text(report):
+    page = Page(report)
+    assert "img" not in page.tags
+    for section in ("", "map", "alarms", "worst", "summary", "health", "left-out"):
+        assert HOSTILE in page.text[section]
+    assert "温度\ufffd\ufffd" in page.text["map"]
+    assert not re.search("[\x1b\u202e]", report.read_text(encoding="utf-8"))
+
+
+@needs_chromium
+def test_in_a_browser_at_desk_and_phone_width(report):
+    with chromium() as browser:
+        for width in (1280, 360):
+            with visit(browser, report.as_uri(), viewport={"width": width, "height": 900}) as page:
+                page.locator(".alarm-line summary").first.click()
+                assert page.locator(".alarm-line svg").first.is_visible()
+                assert page.evaluate("document.documentElement.scrollWidth") == width
+
+                plot = page.locator("#overview .plot")
+                plot.hover()
+                assert re.fullmatch(r"2026-03-10 0[12]:\d\d", plot.locator(".cursor").inner_text())
+                box, g, limit = (
+                    page.locator(f"#overview {part}").evaluate("e => e.getBoundingClientRect()")
+                    for part in (".plot", "path.line", "path.limit")
+                )
+                assert box["top"] <= g["top"] < limit["top"] < g["bottom"] <= box["bottom"] + 1
+
+
+def test_thinning_keeps_a_single_peak_and_a_single_dip():
+    column = np.zeros(100_000)
+    column[[25_013, 75_077]] = 9, -9
+    axis = Axis(START + np.arange(100_000.0), 1.0, ZoneInfo("UTC"), slice(None))
+    path = re.search(r'<path d="M([^"]*)z" class="line"', value_chart(axis, "a", column, []))[1]
+    x, y = np.array(path.split(), float).reshape(-1, 2).T
+    assert len(x) == 2000
+    assert (x[y.argmin()], x[y.argmax()]) == (250.5, 750.5)
+    assert y.min() < 0.1 * HEIGHT < 0.9 * HEIGHT < y.max()
+
+
+@pytest.mark.parametrize(
+    ("period", "steps", "labels"),
+    [
+        (0.1, 50, ["00:00:01<br>9 Mar", "00:00:02", "00:00:03", "00:00:04"]),
+        (3600, 40, ["06:00<br>9 Mar", "12:00", "18:00", "00:00<br>10 Mar", "06:00", "12:00"]),
+        (3600, 1000, ["16 Mar", "23 Mar", "30 Mar", "6 Apr", "13 Apr"]),
+        (86400, 150, ["Apr 2026", "May 2026", "Jun 2026", "Jul 2026", "Aug 2026"]),
+    ],
+)
+def test_times_are_labelled_in_round_figures(period, steps, labels):
+    axis = Axis(START + period * np.arange(steps), period, ZoneInfo("Europe/London"), slice(None))
+    assert [label for _, label in axis.ticks()] == labels
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[1.0]],
+        [[0.0] * 5],
+        [[1e19, -1e19, np.nan, 1e-300]],
+        [[1e9, 1e9 + 1e-6, 1e9], [np.nan, 2, np.nan]],
+    ],
+)
+def test_odd_data_still_draws(tmp_path, table):
+    times = np.array([0, 60, START, START + 60, START + 120])[: len(table[0])]
+    trace = make_trace(np.array(table), times=times, h=1e-3)
+    write_report(tmp_path / "r.html", title="t", trace=trace, summary=[], score=score(trace, []))
+    text = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert 'class="line"' in text
+    assert not re.search(r"\b(nan|inf)\b", text.partition("<body>")[2])
+
+
+def test_many_streams_and_alarms_give_a_small_file(tmp_path):
+    table = np.random.default_rng(0).normal(size=(300, 1500))
+    for alarm in range(24):
+        table[alarm, 60 * alarm + 30 : 60 * alarm + 36] += 8
+    trace = make_trace(table, h=400.0)
+    write_report(tmp_path / "r.html", title="t", trace=trace, summary=[])
+    text = Page(tmp_path / "r.html").text
+    assert len(trace.alarms) > 12
+    assert f"{len(trace.alarms) - 12} more" in text["alarms"]
+    assert "261 others" in text["map"]
+    assert all(f"|s{n}|" in text["health"] for n in range(300))
+    assert (tmp_path / "r.html").stat().st_size < 1_000_000
+
+
+def test_a_path_that_cannot_be_written_is_a_users_mistake(tmp_path):
+    trace = make_trace(np.zeros((1, 3)))
+    with pytest.raises(InputError, match="--report"):
+        write_report(tmp_path / "no/r.html", title="t", trace=trace, summary=[])
+
+
+def test_a_stream_that_alarmed_and_then_died_shows_both(tmp_path):
+    table = np.random.default_rng(0).normal(size=(2, 600))
+    table[0, 100:150] += 5
+    table[0, 300:] = np.nan
+    write_report(tmp_path / "r.html", title="t", trace=make_trace(table, h=400.0), summary=[])
+    assert "in 1 alarm; silent since 2026-03-09 04:59" in Page(tmp_path / "r.html").text["health"]
+
+
+@needs_chromium
+def test_a_phone_shows_the_heat_maps_names_whole(tmp_path):
+    names = [f"{room}_ThermostatTemperature" for room in ("Kitchen", "Bathroom")]
+    trace = make_trace(np.zeros((2, 50)), names)
+    write_report(tmp_path / "r.html", title="t", trace=trace, summary=[])
+    phone = {"width": 375, "height": 700}
+    with (
+        chromium() as browser,
+        visit(browser, (tmp_path / "r.html").as_uri(), viewport=phone) as page,
+    ):
+        for row in page.locator(".names li").all():
+            room, name = row.bounding_box(), row.locator("bdi").bounding_box()
+            assert name["width"] <= room["width"]
+            assert name["height"] <= room["height"]

@@ -1,0 +1,16 @@
+"""A fitted bundle for four streams of N(0, 1) values, with a limit that they do not reach."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from tests.support.bundles import QUIET_LIMIT
+from tests.support.faults import healthy
+from tests.support.plants import fit_table
+
+
+@cache
+def fitted_bundle():
+    bundle = fit_table(np.arange(3000.0), healthy(3000, 4, seed=1), arl0=200).bundle
+    return replace(bundle, h=QUIET_LIMIT["adaptive"], arl0=1e6, false_name_rate=1e-3)

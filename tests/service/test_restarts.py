@@ -1,0 +1,241 @@
+"""The daemon is killed, or finds its checkpoint or its disk in a bad way."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support.broker import needs_mosquitto, wait_until
+from tests.support.daemon import Daemon, after
+from tests.support.gateway import (
+    ALARM,
+    STAT,
+    STATUS,
+    Plant,
+    life,
+    monitor_table,
+    online,
+    state_is,
+    stepped,
+    write_bundle,
+    write_config,
+)
+
+pytestmark = needs_mosquitto  # the embedded broker sends retained messages at no set moment
+
+
+def test_a_stop_and_a_start_lose_no_step_and_keep_the_alarm(tmp_path, broker, listener):
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        listener.wait_for(STAT, lambda stat: stat["step"] == 59)
+        assert daemon.stop() == 0
+        daemon.start()
+        online(listener, 2)
+        plant.recover()
+        listener.wait_for(ALARM, state_is("cleared"))
+    steps = [stat["step"] for stat in listener.payloads(STAT)]
+    assert steps == list(range(len(steps)))
+    assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+
+
+# Each is a moment between the change of an alarm and the end of its bookkeeping.
+MOMENTS = {
+    "before the checkpoint": "checkpoint._create = dying(checkpoint._create)",
+    "in the middle of the file": """
+def torn(path):
+    file = create(path)
+    file.write(b"\\x84\\xa6format\\xb0edged-checkpoint")
+    file.flush()
+    die()
+create = checkpoint._create
+checkpoint._create = lambda path: torn(path) if armed() else create(path)
+""",
+    "before the sync": "os.fsync = dying(os.fsync)",
+    "between the renames": """
+replace, fatal = pathlib.Path.replace, dying(pathlib.Path.replace)
+pathlib.Path.replace = lambda path, to: (fatal if path.suffix == ".new" else replace)(path, to)
+""",
+    "before the acknowledgement": """
+publish = session.Session.publish
+def fatal(self, topic, payload, *rest):
+    number = publish(self, topic, payload, *rest)
+    return die() if armed() and STATE.encode() in payload else number
+session.Session.publish = fatal
+""",
+}
+DYING = """
+import os, pathlib
+from edged.service import checkpoint, restart
+from edged.service.mqtt import session
+seen = []
+def die():
+    os.kill(os.getpid(), 9)
+def armed():
+    return STATE in seen
+def dying(function):
+    return lambda *args: die() if armed() else function(*args)
+snapshot = restart.snapshot
+def noting(monitors, publisher):
+    seen.extend(letter.state for letter in publisher.outbox)
+    return snapshot(monitors, publisher)
+restart.snapshot = noting
+"""
+
+
+@pytest.mark.parametrize("moment", MOMENTS)
+def test_a_kill_at_any_moment_neither_loses_nor_doubles_an_alarm(
+    tmp_path, broker, listener, moment
+):
+    config, plant = write_config(tmp_path, broker.port), Plant(listener)
+    for lives, state in enumerate(("raised", "cleared"), 1):
+        script = f"STATE = {state!r}\n{DYING}\n{MOMENTS[moment]}"
+        with Daemon(config, command=after(script)) as doomed:
+            online(listener, lives)
+            plant.run(40, shift=6.0)
+            if state == "cleared":
+                plant.recover()
+            assert doomed.process.wait(60) == -9
+    with Daemon(config) as daemon:
+        online(listener, 3)
+        plant.recover()
+        stepped(listener, plant)
+        listener.wait_for(ALARM, state_is("cleared"))
+        daemon.stop()
+        assert "cannot use" not in daemon.log
+    alarms = listener.payloads(ALARM)
+    assert life(alarms) == [("raised", 0), ("cleared", 0)]
+    assert alarms[-1]["reason"] == "recovered"
+
+
+def damage_all(folder, port):
+    for path in (folder / "state").iterdir():
+        path.write_bytes(path.read_bytes()[:-9])
+
+
+def lose_all(folder, port):
+    shutil.rmtree(folder / "state")
+
+
+def change_bundle(folder, port):
+    write_bundle(folder, seed=2)
+
+
+def rename_monitor(folder, port):
+    write_bundle(folder, "other")
+    write_config(folder, port, monitors=monitor_table("other"))
+
+
+@pytest.mark.parametrize("mishap", [damage_all, lose_all, change_bundle, rename_monitor])
+def test_an_open_alarm_is_cleared_when_its_state_cannot_be_used(tmp_path, broker, listener, mishap):
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        Plant(listener).fault()
+        listener.wait_for(ALARM)
+        daemon.stop()
+        mishap(tmp_path, broker.port)
+        daemon.start()
+        assert listener.wait_for(ALARM, state_is("cleared"))["reason"] == "replaced"
+        assert daemon.stop() == 0
+        assert ("cannot use the checkpoint" in daemon.log) == (
+            mishap in (damage_all, change_bundle)
+        )
+    assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+
+
+@pytest.mark.parametrize("faults", [1, 2])
+def test_a_stale_checkpoint_does_not_reopen_a_cleared_alarm(tmp_path, broker, listener, faults):
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        listener.wait_for(ALARM)
+        daemon.kill()
+        shutil.copytree(tmp_path / "state", tmp_path / "stale")
+        daemon.start()
+        online(listener, 2)
+        plant.recover()
+        if faults == 2:
+            plant.fault()
+        wait_until(lambda: len(life(listener.payloads(ALARM))) == faults + 1)
+        daemon.stop()
+        shutil.rmtree(tmp_path / "state")
+        (tmp_path / "stale").rename(tmp_path / "state")
+        daemon.start()
+        online(listener, 3)
+        plant.recover()
+        stepped(listener, plant)
+        daemon.stop()
+    whole = [(state, fault) for fault in range(faults) for state in ("raised", "cleared")]
+    assert life(listener.payloads(ALARM)) == whole
+
+
+def test_a_broker_that_goes_back_to_an_old_alarm_is_put_right(tmp_path, broker, listener):
+    """After a power cut, Mosquitto has the retained messages of up to half an hour before."""
+
+    def ends():
+        return [one for one in listener.payloads(ALARM) if one.get("reason") == "replaced"]
+
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        old = listener.wait_for(ALARM)
+        write_bundle(tmp_path, h=150.0)
+        assert daemon.reload()
+        wait_until(ends)
+
+        listener.publish(ALARM, old, qos=1, retain=True)
+        write_config(tmp_path, broker.port, mqtt='keepalive = "20s"')  # so that it connects anew
+        assert daemon.reload()
+        wait_until(lambda: len(ends()) == 2)
+
+        plant.fault()
+        new = listener.wait_for(ALARM, lambda alarm: alarm["id"] != old["id"])
+        daemon.stop()
+        daemon.start()
+        online(listener, 3)
+        daemon.stop()  # with an empty outbox
+        listener.publish(ALARM, old, qos=1, retain=True)
+        daemon.start()
+        wait_until(lambda: len(ends()) == 3 and listener.payloads(ALARM)[-1]["id"] == new["id"])
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")
+def test_a_full_disk_is_a_warning_and_holds_no_alarm_back(tmp_path, broker, listener):
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        (tmp_path / "state").mkdir()
+        (tmp_path / "state/gw.new").symlink_to("/dev/full")
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        listener.wait_for(ALARM)
+        daemon.wait_for_log("No space left on device")
+        plant.recover()
+        daemon.wait_for_log("checkpoints are being written again")
+
+
+def test_a_hung_disk_holds_up_neither_steps_nor_alarms(tmp_path, broker, listener):
+    hung = "import os, time; os.fsync = lambda _: time.sleep(1000)"
+    with Daemon(write_config(tmp_path, broker.port), command=after(hung)):
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        listener.wait_for(ALARM)
+        plant.recover()
+        listener.wait_for(ALARM, state_is("cleared"))
+
+
+def test_a_quiet_run_writes_only_as_often_as_it_is_told(tmp_path, broker, listener):
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        plant = Plant(listener)
+        plant.run(200)
+        stepped(listener, plant)
+        assert not (tmp_path / "state").exists()
+        daemon.kill()
+        listener.wait_for(STATUS, state_is("offline"))
+        write_config(tmp_path, broker.port, top='checkpoint_every = "1s"')
+        daemon.start()
+        wait_until((tmp_path / "state/gw.checkpoint").exists)

@@ -1,0 +1,57 @@
+"""What the daemon would hand to the HTTP listener, made by a real `Watch`."""
+
+import http.client
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from edged.ingest.readings import Readings
+from edged.service.web.status import Status
+from edged.watch import Watch
+from tests.support.bundles import quick_bundle
+from tests.support.timelines import NOW
+
+
+class Scene:
+    """A monitor with one step a second, on a clock that moves only with its steps."""
+
+    def __init__(self, name="plant", streams=("a", "b", "c")):
+        self.streams = tuple(streams)
+        bundle = quick_bundle(self.streams)
+        self.watch = Watch(name, bundle, clock="arrival", silent_after=None, drop=lambda *_: None)
+        self._random = np.random.default_rng(1)
+        self._now = 0.0
+        self.watch.poll(0.0, NOW)
+
+    def run(self, steps, shifts=None, without=()):
+        names = tuple(name for name in self.streams if name not in without)
+        shift = [(shifts or {}).get(name, 0.0) for name in names]
+        for _ in range(steps):
+            if names:
+                values = (self._random.normal(size=len(names)) + shift).tolist()
+                self.watch.add(Readings(names, values, None), self._now + 0.5)
+            self._now += 1
+            self.watch.poll(self._now, NOW + self._now)
+        return self
+
+    def command(self, word):
+        self.watch.command(word, self._now, NOW + self._now)
+        return self
+
+
+def status_of(*scenes, connected=True, dropped=None):
+    views = tuple(scene.watch.view() for scene in scenes)
+    return Status("gw1", connected, 1234, dropped or {}, views)
+
+
+def fetch(url, method="GET", **headers):
+    """Return the response, with its body in `text`. No proxy is asked."""
+    parts = urlsplit(url)
+    connection = http.client.HTTPConnection(parts.netloc, timeout=60)
+    try:
+        connection.request(method, url.removeprefix(f"http://{parts.netloc}"), headers=headers)
+        response = connection.getresponse()
+        response.text = response.read().decode()
+        return response
+    finally:
+        connection.close()
