@@ -1,0 +1,251 @@
+"""The cost of a step, beside numpy's sort and the peers. Part of `speed.py`.
+
+Whatever is compared takes turns on the same rows, and each figure is the median CPU time of its
+turns. Rows are fresh from memory and not from the nearest cache, as a daemon's are.
+"""
+
+import math
+import os
+import pickle
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numba
+import numpy as np
+from gridcp import GridDetector
+from gridcp.scores import CUSUM
+from river.drift import PageHinkley
+from scipy.signal import lfilter
+from scipy.stats import norm
+
+from benchmarks.daemon import Row
+from benchmarks.tables import Rows
+from calib.calibrate import calibrate
+from edged import Monitor, load_bundle
+from edged.detect.calibration import Bundle
+from edged.detect.global_statistics import GlobalChoice
+from edged.detect.local import LOCAL_KINDS
+from edged.detect.monitor import warm_up
+
+Job = Callable[[], object]
+
+_SETTLING_STEPS, _TURNS = 1000, 25
+_UNCOMPILED_STEPS = """
+import pickle, sys, time, edged
+bundle, snapshot, rows = pickle.load(sys.stdin.buffer)
+monitor = edged.Monitor(bundle)
+monitor.restore(snapshot)
+for row in rows:
+    began = time.thread_time()
+    monitor.step(row)
+    print(time.thread_time() - began)
+"""
+
+
+def _rows(size: int, shift: float = 0, scale: float = 1) -> list[np.ndarray]:
+    """Windows on one long series, so that many rows of many streams take little memory."""
+    random = np.random.default_rng(size)
+    series = shift + scale * random.standard_normal(2_000_000)
+    return [series[start : start + size] for start in random.integers(1_900_000, size=8000)]
+
+
+def _feed(take: Callable[[np.ndarray], object], rows: list[np.ndarray]) -> Job:
+    endless = cycle(rows)
+    for row in islice(endless, _SETTLING_STEPS):
+        take(row)
+    return lambda: take(next(endless))
+
+
+def _microseconds(*jobs: Job, calls: int = 112) -> list[float]:
+    turns: list[list[float]] = [[] for _ in jobs]
+    for _ in range(_TURNS):
+        for job, taken in zip(jobs, turns, strict=True):
+            began = time.thread_time()
+            for _ in range(calls):
+                job()
+            taken.append((time.thread_time() - began) / calls * 1e6)
+    return [statistics.median(taken) for taken in turns]
+
+
+@cache
+def _calibrated(local: str) -> Bundle:
+    statistic = LOCAL_KINDS[local]()
+    return calibrate(statistic, 100, 1000, global_choice=GlobalChoice(), period_s=1, seed=0)
+
+
+def _bundle(size: int, local: str) -> Bundle:
+    """With a limit that healthy values do not reach."""
+    bundle = replace(_calibrated(local), size=size, h=5000, arl0=1e6, false_name_rate=0.1 / size)
+    warm_up(bundle)
+    return bundle
+
+
+def _monitor(size: int, local: str = "adaptive") -> Monitor:
+    return Monitor(_bundle(size, local))
+
+
+def _healthy(size: int) -> Job:
+    return _feed(_monitor(size).step, _rows(size))
+
+
+def _at_most(what: str, ours: float, other: float, target: float) -> Row:
+    measured = f"{ours / other:.2f} ({ours:.3g} µs to {other:.3g})"
+    return what, measured, f"at most {target}", ours / other <= target
+
+
+def _faster(what: str, ours: float, other: float, target: float, unit: str = "µs") -> Row:
+    measured = f"{other / ours:.0f} times faster ({ours:.1f} {unit} to {other:.0f})"
+    return what, measured, f"{target} times", other / ours >= target
+
+
+def _against_sorting() -> Iterator[Row]:
+    size = 10_000
+    step, sort, fault, tied = _microseconds(
+        _healthy(size),
+        _feed(np.sort, _rows(size)),
+        _feed(_monitor(size).step, _rows(size, shift=1)),
+        _feed(_monitor(size).step, _rows(size, scale=0.05)),
+    )
+    yield _at_most("a step, 10,000 `adaptive` streams, against `numpy.sort`", step, sort, 0.6)
+    yield _at_most("the same in a fault on every stream, against a healthy step", fault, step, 3)
+    yield _at_most("the same with most W tied, against a healthy step", tied, step, 3)
+
+
+def _gridcp(size: int) -> Job:
+    score = CUSUM(n_features=size, aggregation="max-sum")
+    detector = GridDetector(score=score, threshold=np.array([1e12, 1e12]))
+    state = detector.init_state()
+
+    def update(row: np.ndarray) -> None:
+        nonlocal state
+        state, _ = detector.update(state, row)
+
+    return _feed(update, _rows(size))
+
+
+def _river(size: int) -> Job:
+    detectors = [PageHinkley() for _ in range(size)]
+
+    def update(row: np.ndarray) -> None:
+        for detector, value in zip(detectors, row.tolist(), strict=True):
+            detector.update(value)
+
+    return _feed(update, _rows(size))
+
+
+def _against_peers() -> Iterator[Row]:
+    for size, target in ((100, 5), (1000, 4), (10_000, 2)):
+        costs = _microseconds(_healthy(size), _gridcp(size))
+        yield _faster(f"against gridcp's `max-sum` CUSUM, {size:,} streams", *costs, target)
+    costs = _microseconds(_healthy(1000), _river(1000))
+    yield _faster("against a river `PageHinkley` for each of 1,000 streams", *costs, 50)
+
+
+@cache
+def _fitted_plant() -> tuple[Bundle, list[np.ndarray]]:
+    """Streams with memory, in groups of ten that move together, so that every part is at work."""
+    size, history, random = 1000, 3000, np.random.default_rng(0)
+    own, shared = (random.standard_normal((history + 4000, n)) for n in (size, size // 10))
+    values = lfilter([1], [1, -0.7], own + shared.repeat(10, axis=1), axis=0)
+    with TemporaryDirectory() as folder:
+        table, output = Path(folder, "history.csv"), Path(folder, "bundle.msgpack")
+        header = ",".join(["time", *(f"sensor{stream}" for stream in range(size))])
+        timed = np.column_stack([1.7e9 + np.arange(history), values[:history]])
+        np.savetxt(table, timed, "%.3f", ",", header=header, comments="")
+        command = [sys.executable, "-m", "calib", "fit", table, "--arl0=1e5", "--output", output]
+        subprocess.run(command, check=True, capture_output=True)
+        bundle = load_bundle(output)
+    warm_up(bundle)
+    return bundle, list(np.ascontiguousarray(values[history:]))
+
+
+def _fitted() -> Iterator[Row]:
+    bundle, rows = _fitted_plant()
+    costs = _microseconds(_feed(Monitor(bundle).step, rows), _feed(np.sort, rows))
+    yield _at_most("a step, 1,000 fitted streams, against `numpy.sort`", *costs, 10)
+
+
+@numba.njit
+def _direct_formula(s, counts, alpha, edges, scores, w):
+    """The paper's nonparametric update with its 76 logarithms."""
+    d = alpha.shape[1]
+    for i, x in enumerate(scores):
+        for k in range(4):
+            region = np.searchsorted(edges[k // 2], x if k < 2 else abs(x))
+            n, below = counts[i, k], 0.0
+            total = d + n.sum()
+            for j in range(1, d):
+                below += (alpha[k % 2, j - 1] + n[j - 1]) / total
+                ratio = below / (j / d) if region < j else (1 - below) / (1 - j / d)
+                s[i, k] += d / (j * (d - j)) * math.log(ratio)
+            n[region] += 1
+            if s[i, k] <= 0:
+                s[i, k] = n[:] = 0
+        w[i] = s[i].max()
+
+
+def _nonparametric() -> Iterator[Row]:
+    size, local = 1000, LOCAL_KINDS["nonparametric"]()
+    shares = np.linspace(0, 1, local.regions + 1)
+    rising = local.regions * np.diff(norm.cdf(norm.ppf(shares) - 0.25))
+    tables = np.stack([rising, rising[::-1]]), norm.ppf([shares[1:-1], (1 + shares[1:-1]) / 2])
+    direct = np.zeros((size, 4)), np.zeros((size, 4, local.regions))
+    state, w, direct_w = local.blank(size), np.empty((1, size), np.float32), np.empty(size)
+    rows = [row.astype(np.float32) for row in _rows(size)]
+    *costs, whole = _microseconds(
+        _feed(lambda row: local.update(state, row[None], w), rows),
+        _feed(lambda row: _direct_formula(*direct, *tables, row, direct_w), rows),
+        _feed(_monitor(size, "nonparametric").step, _rows(size)),
+        calls=20,
+    )
+    assert np.median(np.abs(w - direct_w)) < 1e-3
+    what, measured, *verdict = _faster(
+        "the `nonparametric` update against the direct formula, jitted", *costs, 3, "ns"
+    )
+    yield what, f"{measured}; a whole step with ranking takes {whole:.0f} ns a stream", *verdict
+
+
+def _growth() -> Iterator[Row]:
+    few, many = _microseconds(_healthy(1000), _healthy(100_000), calls=50)
+    measured = f"{many / 100 / few:.2f} ({many / 100:.1f} ns to {few:.1f})"
+    yield "cost a stream, 100,000 streams against 1,000", measured, "at most 2", many <= 200 * few
+
+
+def rows() -> Iterator[Row]:
+    for part in (_against_sorting, _against_peers, _fitted, _nonparametric, _growth):
+        yield from part()
+
+
+def _uncompiled_ms(bundle: Bundle, settled: Monitor, rows: list[np.ndarray]) -> float:
+    done = subprocess.run(
+        [sys.executable, "-c", _UNCOMPILED_STEPS],
+        input=pickle.dumps((bundle, settled.snapshot(), rows)),
+        env=os.environ | {"EDGED_JIT": "false"},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return statistics.median(map(float, done.stdout.split())) * 1e3
+
+
+def kinds() -> Rows:
+    yield "1,000 healthy streams", "a step, compiled", "a step, uncompiled"
+    cases = {f"`{local}`": (_bundle(1000, local), _rows(1000)) for local in LOCAL_KINDS}
+    for name, (bundle, rows) in (cases | {"fitted": _fitted_plant()}).items():
+        monitor = Monitor(bundle)
+        [compiled_us] = _microseconds(_feed(monitor.step, rows), calls=20)
+        uncompiled_ms = _uncompiled_ms(bundle, monitor, rows[2000:2007])
+        yield name, f"{compiled_us:.0f} µs", f"{uncompiled_ms:.0f} ms"
+
+
+def few() -> Rows:
+    yield "streams", "a step of edged", "a river `PageHinkley` for each"
+    for size in (1, 3, 10, 30):
+        yield size, *(f"{cost:.1f} µs" for cost in _microseconds(_healthy(size), _river(size)))
