@@ -1,4 +1,4 @@
-"""A recording on disk: long CSV with the columns time, stream and value."""
+"""A recording on disk: long CSV with a row for each reading."""
 
 import csv
 import io
@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
+from calib.history.recordings import VERSION, VERSION_COLUMN
 from edged.errors import InputError, RunError
 from edged.units import format_time
 
@@ -21,7 +22,7 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self.readings = 0
         self._path = path
-        self._lines = ["time,stream,value\n"]
+        self._lines = [f"time,stream,value,{VERSION_COLUMN}\n"]
         if path.suffix.lower() in (".gz", ".parquet", ".zip"):
             raise InputError(f"--output {path}: a recording is plain CSV; end its name with .csv")
         try:
@@ -47,7 +48,7 @@ class Recording:
 
     def add(self, time: float, readings: Iterable[tuple[str, float]]) -> None:
         stamp = format_time(time)
-        lines = [f"{stamp},{_cell(name)},{value!r}\n" for name, value in readings]
+        lines = [f"{stamp},{_cell(name)},{value!r},{VERSION}\n" for name, value in readings]
         self._lines += lines
         self.readings += len(lines)
 

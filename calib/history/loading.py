@@ -169,15 +169,8 @@ class _TextFile:
     def _ends_torn(self, block: bytes, width: int) -> bool:
         if block.endswith(b"\n"):
             return False
-        *before, last = block.rsplit(b"\n", 30)
-        if not re.search(rb"\d", last):
-            return False
-        if len(split_line(last.decode(), self._separator)) < width:
-            return True
-        # A recording writes every value with decimals, so one without them has lost its end.
-        decimals = [re.search(rb"\.\d+$|e[-+]\d+$", line) for line in (*before[1:], last)]
-        is_recording = self._shape.names == ["time", "stream", "value"] and len(before) > 10
-        return is_recording and all(decimals[:-1]) and not decimals[-1]
+        last = block.rpartition(b"\n")[2].decode()
+        return bool(re.search(r"\d", last)) and len(split_line(last, self._separator)) < width
 
     def _split(self, block: bytes, width: int) -> pl.DataFrame:
         schema = {str(index): pl.String for index in range(width)}

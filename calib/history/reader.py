@@ -14,6 +14,7 @@ from calib.history.merging import Joiner, by_stream, name_by_file
 from calib.history.notes import Notes, quoted
 from calib.history.options import HistoryOptions
 from calib.history.period import infer_period
+from calib.history.recordings import without_version
 from calib.history.selection import matches, reason_by_content, reason_by_pattern
 from calib.history.series import History
 from calib.history.time_columns import read_times
@@ -64,7 +65,7 @@ def _layouts(paths: Sequence[Path], options: HistoryOptions, notes: Notes) -> It
             notes.add(file.place, "skipped, as it has no rows of data")
         for table in tables:
             found = True
-            yield from find_layouts(table, options.time_column)
+            yield from find_layouts(without_version(table), options.time_column)
     if not found:
         raise InputError(
             f"{list_names([file.place for file in files], 3)}: empty, or no row has a time or "

@@ -13,12 +13,13 @@ import pytest
 from calib.broker.recording import Recording
 from calib.history import HistoryOptions, read_history
 from edged.bundle import load_bundle
+from edged.errors import InputError
 from edged.units import format_time
 from tests.support.broker import Broker, Listener, free_port, wait_until
 from tests.support.gateway import monitor_table, write_config
 from tests.support.plant_files import START, calib, payloads, write_history
 
-SAMPLE = Path(__file__).parents[1] / "fixtures" / "recording.csv"
+SAMPLE = Path(__file__).parents[1] / "fixtures" / "recording-v1.csv"
 SECOND_MONITOR = """
 [[monitor]]
 name = "second"
@@ -84,7 +85,7 @@ def test_it_records_what_the_daemon_would_read_through_a_restart_of_the_broker(t
             process.send_signal(signal.SIGINT)
             summary = process.communicate()[1]
     assert process.returncode == 0
-    assert [row[1:] for row in rows(output)[:4]] == [
+    assert [row[1:3] for row in rows(output)[:4]] == [
         ["a", "1.5"],
         ["b/temp", "2.0"],
         ["b/pump/on", "1.0"],
@@ -142,7 +143,7 @@ def test_any_name_and_value_comes_back_as_it_was(tmp_path):
         assert series.values.tolist() == values.tolist()
 
 
-@pytest.mark.parametrize("torn", [0, 3, 20, 40])
+@pytest.mark.parametrize("torn", [0, 3, 4, 5, 20, 40])
 def test_the_sample_recording_is_read_also_with_its_last_line_torn(tmp_path, torn):
     data = SAMPLE.read_bytes()
     (tmp_path / "out.csv").write_bytes(data[: len(data) - torn])
@@ -152,3 +153,9 @@ def test_the_sample_recording_is_read_also_with_its_last_line_torn(tmp_path, tor
     assert (
         streams["pump, east/flow"].values.tolist() == [12.25, 12.5, 12.75, 13.25][: 4 - bool(torn)]
     )
+
+
+def test_a_newer_recording_is_refused(tmp_path):
+    (tmp_path / "out.csv").write_bytes(SAMPLE.read_bytes().replace(b",1\n", b",2\n"))
+    with pytest.raises(InputError, match=r"out\.csv, line 2: .* version 2, .* upgrade edged"):
+        read_history([tmp_path / "out.csv"], HistoryOptions())

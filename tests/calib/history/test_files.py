@@ -87,7 +87,7 @@ def test_a_recording_reads_back_wherever_it_is_cut(read, tmp_path):
     assert whole == {name: [(at(T0) + n / 4, 123.5 + n) for n in range(4)] for name in names}
 
     data = path.read_bytes()
-    for cut in range(len(data) - 75, len(data), 2):
+    for cut in range(len(data) - 75, len(data)):
         found = readings(read(data[:cut]))
         assert list(found) == names
         assert all(found[name] in (whole[name], whole[name][:3]) for name in names)

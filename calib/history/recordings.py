@@ -1,0 +1,32 @@
+"""The version column, which sets a recording apart from any other long table."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from edged.errors import InputError
+
+if TYPE_CHECKING:  # `calib record` runs for weeks, and has no use for polars
+    from calib.history.table import Table
+
+# A column, not a title line, so that the file stays plain CSV to any other program.
+VERSION_COLUMN = "recording_version"
+VERSION = 1
+
+
+def without_version(table: "Table") -> "Table":
+    """Refuse a recording that is too new. Of any other, return only the readings."""
+    if VERSION_COLUMN not in table.names:
+        return table
+    index = table.names.index(VERSION_COLUMN)
+    versions = table.values(index).numbers
+    if len(newer := np.flatnonzero(versions > VERSION)):
+        row = int(newer[0])
+        raise InputError(
+            f"{table.place_of(row)}: the recording has format version {versions[row]:g}, which is "
+            f"newer than the version {VERSION} that this calib reads; upgrade edged"
+        )
+    names, columns = table.names.copy(), table.columns.copy()
+    del names[index], columns[index]
+    return replace(table, names=names, columns=columns) if names else table
