@@ -88,7 +88,8 @@ class Stamp(NamedTuple):
     """Since midnight."""
     offset: float | None
     """Seconds ahead of UTC."""
-    unknown_zone: str = ""
+    zone_name: str = ""
+    """An abbreviation such as CET. If it is unknown or ambiguous, there is no offset."""
 
 
 @dataclass
@@ -115,13 +116,13 @@ def read_stamp(text: str) -> Stamp | None:
         day = _read_date(text)
         return Stamp(*day, None, None) if day else None
     seconds = _seconds_of_day(clock)
-    offset, unknown_zone, rest = _split_zone(clock["rest"].strip())
+    offset, zone_name, rest = _split_zone(clock["rest"].strip())
     written = f"{clock['date'] or ''} {rest}".strip()
     day = _read_date(written) if written else None
     if seconds is None or (written and day is None):
         return None
     days, day_first = day or (None, False)
-    return Stamp(days, day_first, seconds, offset, unknown_zone)
+    return Stamp(days, day_first, seconds, offset, zone_name)
 
 
 def offset_in_name(name: str) -> float | None:
@@ -142,7 +143,7 @@ def _seconds_of_day(clock: re.Match[str]) -> float | None:
 
 @lru_cache(maxsize=1024)
 def _split_zone(text: str) -> tuple[float | None, str, str]:
-    """Return the offset, the zone's name if that is unknown, and the text that is left."""
+    """Return the offset, the zone's abbreviation, and the text that is left."""
     if stated := _OFFSET.match(text):
         seconds = 3600 * int(stated["hours"]) + 60 * int(stated["minutes"] or 0)
         # `[Europe/Berlin` has lost its bracket by now.
@@ -152,9 +153,8 @@ def _split_zone(text: str) -> tuple[float | None, str, str]:
     word = _ZONE_WORD.match(text)
     if word is None or word[0] in _MONTHS or _FILLER.fullmatch(word[0]):
         return None, "", text
-    if word[0] in _ZONE_HOURS:
-        return 3600 * _ZONE_HOURS[word[0]], "", text[word.end() :]
-    return None, word[0].upper(), text[word.end() :]
+    hours = _ZONE_HOURS.get(word[0])
+    return None if hours is None else 3600 * hours, word[0].upper(), text[word.end() :]
 
 
 @lru_cache(maxsize=4096)

@@ -12,12 +12,13 @@ from calib.history.notes import Notes, counted, quoted
 from calib.history.options import HistoryOptions
 from calib.history.stamps import Stamp, Times, offset_in_name, read_stamp
 from calib.history.text import Codes, coded
-from calib.history.zones import find_clock_change, localize, wall_text
+from calib.history.zones import find_clock_change, localize, offset_called, wall_text
 from edged.detect.arrays import Flags, Floats
 from edged.errors import InputError
 
 _DAY = 86400.0
 _FIRST_EPOCH, _LAST_EPOCH = 7.9e8, 4.1e9  # 1995 to 2099
+_FIRST_LIKELY, _LAST_LIKELY = 1.1e9, 3.2e9  # 2004 to 2071
 _FIRST_SERIAL, _LAST_SERIAL, _SERIAL_OF_1970 = 32874, 73050, 25569  # 1990 to 2099
 _MINUTES_AND_SECONDS = r"((?:^|\D)\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?([^\d:.,]|,\s|$)"
 _ELAPSED_UNITS = {"ms": 0.001, "millis": 0.001, "us": 1e-6, "min": 60.0, "minutes": 60.0}
@@ -117,7 +118,16 @@ def from_numbers(place: str, name: str, numbers: Floats, notes: Notes) -> Times:
             kind="elapsed",
         )
         return Times(place, numbers * _ELAPSED_UNITS.get(unit, 1.0))
-    return Times(place, _epoch_seconds(numbers))
+    seconds = _epoch_seconds(numbers)
+    known = seconds[np.isfinite(seconds)]
+    if len(known) and not _FIRST_LIKELY <= (middle := np.median(known)) <= _LAST_LIKELY:
+        notes.add(
+            place,
+            f"times were read as Unix time, which puts them in {wall_text(middle)[:4]}; if they "
+            "do not count from 1970 (LabVIEW counts from 1904), export them as dates",
+            kind="epoch",
+        )
+    return Times(place, seconds)
 
 
 def is_time_of_day(times: Times) -> bool:
@@ -208,17 +218,20 @@ def _rounded(seconds: Floats) -> Floats:
 
 def _wall_times(times: Times, order: int, options: HistoryOptions) -> tuple[Floats, Floats]:
     dated = any(stamp.days for stamp in times.stamps)
-    starts = []
+    starts, offsets = [], []
     for stamp in times.stamps:
-        if stamp.unknown_zone and options.timezone is None:
+        if stamp.zone_name and stamp.offset is None and options.timezone is None:
             raise InputError(
-                f"{times.place}: the zone {quoted(stamp.unknown_zone)} is unknown or means several "
+                f"{times.place}: the zone {quoted(stamp.zone_name)} is unknown or means several "
                 "places; name it, as in --timezone America/Chicago"
             )
         day = stamp.days[order] if stamp.days else None if dated else 0
         starts.append(np.nan if day is None else day * _DAY + (stamp.seconds or 0))
-    offsets = np.array([stamp.offset for stamp in times.stamps], float)
-    return np.array(starts)[times.codes] + times.seconds, offsets[times.codes]
+        own = None
+        if day and stamp.zone_name and options.timezone:
+            own = offset_called(stamp.zone_name, starts[-1], options.timezone)
+        offsets.append(stamp.offset if own is None else own)
+    return np.array(starts)[times.codes] + times.seconds, np.array(offsets, float)[times.codes]
 
 
 def _require_no_zone(times: Times, wall: Floats, naive: Flags) -> None:

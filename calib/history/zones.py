@@ -76,6 +76,15 @@ def localize(wall: Floats, zone: str, streams: Codes | None = None) -> Localized
     return Localized(times, skipped, undecided)
 
 
+def offset_called(abbreviation: str, wall: float, zone: str) -> float | None:
+    """Return the zone's offset at a wall time, if it then goes by this abbreviation."""
+    local = datetime(1970, 1, 1, tzinfo=ZoneInfo(zone)) + timedelta(seconds=wall)
+    for moment in local, local.replace(fold=1):
+        if moment.tzname() == abbreviation and (ahead := moment.utcoffset()) is not None:
+            return ahead.total_seconds()
+    return None
+
+
 def find_clock_change(wall: Floats) -> tuple[str, Change] | None:
     """Return a zone whose change of the clocks shows in times that claim to have no zone."""
     wall = wall[~np.isnan(wall)]

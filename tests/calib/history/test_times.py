@@ -213,6 +213,39 @@ def test_unclear_zones_are_asked_for(read, refusal):
     assert times(history) == [at("2026-01-05T16:00")]
 
 
+@pytest.mark.parametrize(
+    ("zone", "change"),
+    [
+        ("America/Chicago", "2026-11-01T07:00"),
+        ("America/Halifax", "2026-11-01T05:00"),
+        ("Europe/London", AUTUMN),
+        ("Europe/London", SPRING),
+        ("Europe/Dublin", AUTUMN),
+        ("Australia/Adelaide", "2026-04-04T16:30"),
+        ("Asia/Manila", SPRING),  # its PST is not California's
+    ],
+)
+def test_the_sites_zone_settles_its_own_abbreviations(read, zone, change):
+    true, _ = around(change, zone=zone)
+    written = [f"{datetime.fromtimestamp(t, ZoneInfo(zone)):%Y-%m-%d %H:%M %Z}" for t in true]
+    history = read(table(*sorted(written)), timezone=zone)
+    assert (times(history), history.notes) == (true, [])
+
+
+@pytest.mark.parametrize(
+    ("epoch", "year"), [("1900-01-01", 2096), ("1904-01-01", 2092), ("2000-01-01", 1996)]
+)
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_seconds_counted_from_another_year_are_pointed_out(read, epoch, year, per_second):
+    start = at("2026-03-19T14:00") - at(epoch)
+    history = read(table(*(int(start + 60 * n) * per_second for n in range(4))))
+    assert noted(history, f"Unix time, which puts them in {year}")
+
+
+def test_unix_times_of_today_need_no_note(read):
+    assert read(table(1773928800, 1773928860, 1773928920)).notes == []
+
+
 def test_a_few_unreadable_times_are_counted_and_many_refused(read, refusal):
     good = [f"2026-03-19 14:{minute:02}Z" for minute in range(30)]
     history = read(table(*good[:3], "2026-13-45 10:00", *good[3:], "Total"))
