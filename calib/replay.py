@@ -48,6 +48,8 @@ class Trace:
     period_s: float
     g: Floats
     h: float
+    sure_level: float
+    """A W that is high enough for an alarm of its own."""
     in_alarm: NDArray[np.bool_]
     alarms: list[Alarm]
     bucket_steps: int
@@ -124,4 +126,6 @@ def replay(
             alarms[-1].messages.append(reporter.alarm)
         if emit is not None:
             emit(said)
-    return Trace(matched, bundle.period_s, g, bundle.h, in_alarm, alarms, bucket_steps, w)
+    return Trace(
+        matched, bundle.period_s, g, bundle.h, bundle.sure_level, in_alarm, alarms, bucket_steps, w
+    )

@@ -11,6 +11,7 @@ from edged.detect.arrays import Integers, Singles
 MOST_ROWS = 40
 _MOST_COLUMNS = 250
 _LEVELS = 5
+_PALEST, _DEEPEST = 1.2, 12  # times the usual W
 _ROW = 10
 
 
@@ -54,8 +55,10 @@ def _bounds(trace: Trace, w: Singles) -> list[float]:
     """Return the W at which each colour starts. Its scale differs between local statistics."""
     usual = np.quantile(w, 0.75, axis=1)
     lowest = float(np.median(usual[usual > 0])) if (usual > 0).any() else 1.0
+    # However calm the streams are, a W that can raise no alarm must not look like a fault.
+    lowest = max(lowest, trace.sure_level / _DEEPEST)
     # In a replay that is mostly in alarm the usual W is huge, yet what raised an alarm must show.
     named = [alarm.messages[0].payload["streams"] for alarm in trace.alarms]
     if raising := [streams[0]["w"] for streams in named if streams and streams[0]["w"] > 0]:
         lowest = min(lowest, float(np.median(raising)) / 2)
-    return [float(f"{bound:.2g}") for bound in lowest * np.geomspace(1.2, 12, _LEVELS)]
+    return [float(f"{bound:.2g}") for bound in lowest * np.geomspace(_PALEST, _DEEPEST, _LEVELS)]

@@ -10,6 +10,7 @@ from calib.replay import match, replay
 from calib.report import write_report
 from calib.report.axis import Axis
 from calib.report.charts import HEIGHT, value_chart
+from calib.report.heat_map import heat_map
 from calib.score import score
 from edged.errors import InputError
 from tests.support.browser import chromium, needs_chromium, visit
@@ -65,6 +66,21 @@ def report(tmp_path_factory):
         timezone="Europe/Berlin",
     )
     return path
+
+
+def deepest_colour(trace):
+    axis = Axis(trace.times, trace.period_s, ZoneInfo("UTC"), slice(None))
+    drawn = heat_map(trace, axis, np.arange(trace.w.shape[1]))
+    shapes = re.findall(r'<path[^>]* d="M[^>]*>', str(drawn))
+    return max(map(int, re.findall(r"level(\d)", "".join(shapes))))
+
+
+def test_the_heat_map_keeps_its_deepest_colour_for_a_fault():
+    table = np.random.default_rng(0).normal(size=(10, 200))
+    table[1:] *= 0.3  # so calm that an ordinary stream stands far out
+    assert deepest_colour(make_trace(table)) < 5
+    table[0, 150:] += 4
+    assert deepest_colour(make_trace(table)) == 5
 
 
 def test_it_tells_what_happened_in_the_sites_time(report):
