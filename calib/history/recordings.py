@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.history.vocabulary import plain
 from edged.errors import InputError
 
 if TYPE_CHECKING:  # `calib record` runs for weeks, and has no use for polars
@@ -17,9 +18,10 @@ VERSION = 1
 
 def without_version(table: "Table") -> "Table":
     """Refuse a recording that is too new. Of any other, return only the readings."""
-    if VERSION_COLUMN not in table.names:
+    spelled = [plain(name) for name in table.names]
+    if plain(VERSION_COLUMN) not in spelled:
         return table
-    index = table.names.index(VERSION_COLUMN)
+    index = spelled.index(plain(VERSION_COLUMN))
     versions = table.values(index).numbers
     if len(newer := np.flatnonzero(versions > VERSION)):
         row = int(newer[0])

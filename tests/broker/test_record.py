@@ -159,3 +159,10 @@ def test_a_newer_recording_is_refused(tmp_path):
     (tmp_path / "out.csv").write_bytes(SAMPLE.read_bytes().replace(b",1\n", b",2\n"))
     with pytest.raises(InputError, match=r"out\.csv, line 2: .* version 2, .* upgrade edged"):
         read_history([tmp_path / "out.csv"], HistoryOptions())
+
+
+@pytest.mark.parametrize("spelling", [b"RECORDING_VERSION", b"Recording Version"])
+def test_the_version_is_no_stream_however_it_is_spelled(tmp_path, spelling):
+    (tmp_path / "out.csv").write_bytes(SAMPLE.read_bytes().replace(b"recording_version", spelling))
+    streams = read_history([tmp_path / "out.csv"], HistoryOptions()).streams
+    assert list(streams) == ["boiler/temp", "-18 °C store", "pump, east/flow"]
