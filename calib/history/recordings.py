@@ -23,7 +23,7 @@ def without_version(table: "Table") -> "Table":
         return table
     index = spelled.index(plain(VERSION_COLUMN))
     versions = table.values(index).numbers
-    if len(newer := np.flatnonzero(versions > VERSION)):
+    if len(newer := np.flatnonzero(np.isfinite(versions) & (versions > VERSION))):
         row = int(newer[0])
         raise InputError(
             f"{table.place_of(row)}: the recording has format version {versions[row]:g}, which is "

@@ -166,3 +166,9 @@ def test_the_version_is_no_stream_however_it_is_spelled(tmp_path, spelling):
     (tmp_path / "out.csv").write_bytes(SAMPLE.read_bytes().replace(b"recording_version", spelling))
     streams = read_history([tmp_path / "out.csv"], HistoryOptions()).streams
     assert list(streams) == ["boiler/temp", "-18 °C store", "pump, east/flow"]
+
+
+def test_text_in_the_version_column_loses_nothing(tmp_path):
+    (tmp_path / "out.csv").write_bytes(SAMPLE.read_bytes().replace(b"71.6,1", b"71.6,checked"))
+    streams = read_history([tmp_path / "out.csv"], HistoryOptions()).streams
+    assert streams["boiler/temp"].values.tolist() == [71.4, 71.6, 71.5, 71.9]
