@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from calib.fitting.grid import Grid
-from calib.fitting.measures import FOLDS, trimmed
+from calib.fitting.measures import FOLDS, leaving_out, trimmed
 from edged.detect.arrays import Floats, Integers
 from edged.detect.conditioning.cycles import DAY_S, WEEK_S, Profile
 
@@ -52,7 +52,7 @@ def learn_cycle(
 
     best, to_beat = None, (1 - _LEAST_GAIN) * plain.sum()
     candidates = _days if cycle is DAY else _weeks
-    for tables, glides in candidates(_leaving_out(sums), _leaving_out(counts)):
+    for tables, glides in candidates(leaving_out(sums), leaving_out(counts)):
         errors = plain + (tables[:FOLDS] * (tables[:FOLDS] * counts - 2 * sums)).sum(axis=1)
         if errors.sum() < to_beat and (errors < plain).sum() >= cycle.least_folds:
             best, to_beat = (tables, glides), (1 - _GAIN_FOR_DETAIL) * errors.sum()
@@ -79,12 +79,6 @@ def _is_a_machines(week: Floats) -> bool:
     power = np.abs(np.fft.rfft(week - week.mean())) ** 2
     times = int(power.argmax())
     return bool(times > _MOST_TIMES_A_WEEK and times % 7 and power[times] > power.sum() / 3)
-
-
-def _leaving_out(by_fold: Floats) -> Floats:
-    """Return the total without each fold, and then with all."""
-    total = by_fold.sum(axis=0)
-    return np.vstack([total - by_fold, total])
 
 
 def _without_drift(values: Floats, steps: float) -> Floats:

@@ -10,7 +10,7 @@ from calib.fitting.caution import Replay, Trial, choose_caution
 from calib.fitting.drift import drifts
 from calib.fitting.forecasts import Forecast, Forecaster, residuals
 from calib.fitting.grid import Grid
-from calib.fitting.models import StreamModel, join, join_drifts, learn_model, scorings_of
+from calib.fitting.models import StreamModel, join, learn_model, scorings_of, side_by_side
 from calib.fitting.streams import LEAST_READINGS, Stream, prepare
 from calib.fitting.temper import clustering, tempers
 from calib.fitting.weighing import Weigher
@@ -35,7 +35,7 @@ class Fit:
     def from_the_start(self) -> Bundle:
         """Return the bundle with its levels where the history began, to replay that through."""
         assert self.bundle.conditioning is not None
-        drift = join_drifts([scoring.first for scoring in scorings_of(self.models)])
+        drift = side_by_side([scoring.first for scoring in scorings_of(self.models)])
         return replace(self.bundle, conditioning=replace(self.bundle.conditioning, drift=drift))
 
 

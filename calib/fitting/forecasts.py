@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from calib.fitting.grid import Grid
-from calib.fitting.measures import FOLDS, trimmed
+from calib.fitting.measures import FOLDS, folds_between, trimmed
 from calib.fitting.selection import Selection, regress
 from calib.fitting.streams import LEAST_READINGS, Stream
 from edged.detect.arrays import Floats, Integers
@@ -60,7 +59,7 @@ def residuals(streams: Sequence[Stream], index: int, forecast: Forecast, grid: G
     """Return a stream's deviations less their out-of-fold forecast, but for the intercept."""
     stream, factors = streams[index], forecast.factors
     left = stream.deviations
-    folds = [slice(*ends) for ends in pairwise(stream.edges.tolist())]
+    folds = folds_between(stream.edges)
     for peer in sorted({peer for peer, _ in forecast.terms}):
         features = features_of(streams[peer], streams[peer].deviations, grid)
         for term, (owner, kind) in enumerate(forecast.terms):
@@ -176,8 +175,7 @@ class Forecaster:
         if not terms or rows.size < LEAST_READINGS:
             return None
         values = self._values([*([term] for term in terms), [], [(index, feature.FRESH)]], rows)
-        edges = np.searchsorted(self._rows[rows], self._streams[index].edges).tolist()
-        folds = [slice(*ends) for ends in pairwise(edges)]
+        folds = folds_between(np.searchsorted(self._rows[rows], self._streams[index].edges))
         doubles = values.astype(np.float64)
         return Forecast(terms, regress(doubles[:-1], doubles[-1], folds))
 

@@ -1,7 +1,7 @@
 """How a stream reports: totals, held values, glitches, rounding and runs of one value."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,10 +61,6 @@ def take(habits: Habits, values: Floats, grid: Grid) -> Floats:
     fresh = np.empty_like(values)
     Intake(habits).take(values.reshape(-1, 1), grid.elapsed, fresh.reshape(-1, 1))
     return fresh
-
-
-def join(habits: list[Habits]) -> Habits:
-    return Habits(*np.concatenate([np.stack(astuple(one)) for one in habits], axis=1))
 
 
 def _longest_run(runs: Floats, values: Floats) -> float:

@@ -1,16 +1,33 @@
-"""Measures of a series that a few wild values do not sway."""
+"""Measures of a series that a few wild values do not sway, and its folds."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from edged.detect.arrays import Floats
+from edged.detect.arrays import Flags, Floats, Integers
 
 FOLDS = 5
 
 # Places spread evenly at every scale, so that a sample misses no part of any cycle.
 _SAMPLE = np.sort(np.arange(8192) * (np.sqrt(5) - 1) / 2 % 1)
 SAMPLED_ABOVE = 4 * _SAMPLE.size
+
+
+def fold_edges(present: Flags) -> Integers:
+    """Return the first row of each fold, and the end. The folds have equally many readings."""
+    rows = np.flatnonzero(present)
+    return np.array([0, *rows[np.arange(1, FOLDS) * rows.size // FOLDS], present.size])
+
+
+def folds_between(edges: Integers) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(edges.tolist())]
+
+
+def leaving_out(by_fold: Floats) -> Floats:
+    """Return the total without each fold, and then with all."""
+    total = by_fold.sum(axis=0)
+    return np.concatenate([total - by_fold, total[None]])
 
 
 def finite(values: Floats) -> Floats:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from calib.fitting import cycles, habits
+from calib.fitting import cycles
 from calib.fitting.forecasts import NO_FORECAST, Forecast, residuals
 from calib.fitting.grid import Grid
 from calib.fitting.measures import FOLDS, finite, persistence, trimmed
@@ -16,9 +17,12 @@ from calib.fitting.temper import LEAST_STEPS, Temper
 from calib.fitting.weighing import Weigher
 from edged.detect.arrays import Floats, Singles
 from edged.detect.conditioning.forecast import FRESH, Terms
+from edged.detect.conditioning.intake import Habits
 from edged.detect.conditioning.lanes import FORECASTS, LEVEL, OWN, PEERS, Lanes
 from edged.detect.conditioning.model import Conditioning
 from edged.detect.conditioning.tracking import Drift
+
+_Part = TypeVar("_Part", Habits, Drift, Lanes)
 
 # A level must come and go this many times in the history before it can be held against a band.
 _LEAST_SWINGS = 20
@@ -74,17 +78,16 @@ def learn_model(
 
 def join(models: Sequence[StreamModel], grid: Grid, timezone: str, caution: float) -> Conditioning:
     streams = [model.stream for model in models]
-    columns = zip(*(astuple(model.lanes) for model in models), strict=True)
     return Conditioning(
         timezone=timezone,
         end_time=float(grid.times[-1]),
-        habits=habits.join([stream.reporting.habits for stream in streams]),
+        habits=side_by_side([stream.reporting.habits for stream in streams]),
         day=cycles.join(cycles.DAY, [stream.day for stream in streams]),
         week=cycles.join(cycles.WEEK, [stream.week for stream in streams]),
         terms=_terms(models),
-        drift=join_drifts([scoring.last for scoring in scorings_of(models)]),
+        drift=side_by_side([scoring.last for scoring in scorings_of(models)]),
         tables=np.stack([scoring.table for scoring in scorings_of(models)]),
-        lanes=Lanes(*(np.concatenate(parts, axis=-1) for parts in columns)),
+        lanes=side_by_side([model.lanes for model in models]),
         farthest=np.array([_farthest(model) for model in models]),
         caution=caution,
     )
@@ -94,8 +97,10 @@ def scorings_of(models: Sequence[StreamModel]) -> list[Scoring]:
     return [model.scorings[lane] for lane in range(FORECASTS) for model in models]
 
 
-def join_drifts(drifts: Sequence[Drift]) -> Drift:
-    return Drift(*np.concatenate([np.stack(astuple(drift)) for drift in drifts], axis=1))
+def side_by_side(parts: Sequence[_Part]) -> _Part:
+    """Join the parts of single streams into one with a column for each."""
+    fields = zip(*map(astuple, parts), strict=True)
+    return type(parts[0])(*(np.concatenate(field, axis=-1) for field in fields))
 
 
 def _farthest(model: StreamModel) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.fitting.measures import FOLDS
+from calib.fitting.measures import FOLDS, leaving_out
 from edged.detect.arrays import Floats, Singles
 
 # Columns have about unit variance, so these are shares of it.
@@ -67,8 +67,7 @@ class Selection:
 def regress(columns: Floats, target: Floats, folds: Sequence[slice]) -> Floats:
     """Return the coefficients of `columns[column, row]` without each fold, and then with all."""
     both = np.vstack([columns, target])
-    by_fold = np.stack([both[:, fold] @ both[:, fold].T for fold in folds])
-    total = by_fold.sum(axis=0)
-    products = np.concatenate([total - by_fold, total[None]])
+    products = leaving_out(np.stack([both[:, fold] @ both[:, fold].T for fold in folds]))
     ridge = _RIDGE / 10 * target.size * np.eye(len(columns))
-    return np.linalg.solve(products[:, :-1, :-1] + ridge, products[:, :-1, -1:])[..., 0]
+    solved = np.linalg.solve(products[:, :-1, :-1] + ridge, products[:, :-1, -1:])
+    return np.asarray(solved[..., 0], np.float64)

@@ -8,7 +8,7 @@ from calib.fitting.cycles import DAY, WEEK, learn_cycle
 from calib.fitting.grid import Grid
 from calib.fitting.habits import Reporting, learn_reporting
 from calib.fitting.incidents import find_incidents
-from calib.fitting.measures import FOLDS, finite, quantiles, scatter
+from calib.fitting.measures import finite, fold_edges, quantiles, scatter
 from edged.detect.arrays import Floats, Integers, Singles
 from edged.detect.conditioning.cycles import Profile
 
@@ -62,13 +62,13 @@ def _learn(
 ) -> Stream:
     for incident in incidents:
         fresh[incident] = np.nan
-    rows = np.flatnonzero(np.isfinite(fresh))
-    centre = float(quantiles(fresh[rows], (0.5,))[0])
+    present = np.isfinite(fresh)
+    centre = float(quantiles(fresh[present], (0.5,))[0])
     # Any change in a constant is a large one, except in its last digits.
-    scale = scatter(fresh[rows] - centre, reporting.resolution) or 1e-6 * (abs(centre) or 1)
+    scale = scatter(fresh[present] - centre, reporting.resolution) or 1e-6 * (abs(centre) or 1)
     habits = replace(reporting.habits, centre=np.array([centre]), scale=np.array([scale]))
     values = np.clip((fresh - centre) / scale, -1e9, 1e9)
-    edges = np.array([0, *rows[np.arange(1, FOLDS) * rows.size // FOLDS], values.size])
+    edges = fold_edges(present)
 
     expected = np.zeros(values.size)
     day, week = (

@@ -6,13 +6,20 @@ its healthy W may be no higher than the ideal one. So one unruly stream cannot b
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from calib.fitting.measures import FOLDS, finite, in_blocks, persistence, quantiles
+from calib.fitting.measures import (
+    FOLDS,
+    finite,
+    fold_edges,
+    folds_between,
+    in_blocks,
+    persistence,
+    quantiles,
+)
 from calib.fitting.temper import RESTLESS, STEADY, Temper
-from edged.detect.arrays import Flags, Floats, Singles
+from edged.detect.arrays import Floats, Singles
 from edged.detect.calibration import Bundle
 from edged.detect.conditioning.lanes import LANES, LEVEL, OWN, PEERS, SPREAD, Lanes
 from edged.detect.local.protocol import LocalStatistic
@@ -103,7 +110,8 @@ class Weigher:
 
         tried = by_fold[:, :FOLDS] ** self._held_out * weights[:, None] ** (1 - self._held_out)
         by_lane = np.ascontiguousarray(w.T)
-        for rows, factors in zip(_folds(present), tried.T.astype(np.float32), strict=True):
+        folds = folds_between(fold_edges(present))
+        for rows, factors in zip(folds, tried.T.astype(np.float32), strict=True):
             by_lane[:, rows] *= factors[:, None]
         evidence = (by_lane - lanes.handicap).max(axis=0)
         sharpest = np.nan_to_num(np.where(np.isnan(scores[:, PEERS]), *scores.T[OWN : PEERS + 1]))
@@ -182,12 +190,6 @@ class _Stream:
         quietest = -0.45 * spread_shift * gains[SPREAD] if self.temper.following else -math.inf
         rest = np.array([[quietest, self.of_peers, self.ideal, self.longest_run]], np.float32)
         return Lanes(*table, *rest.T)
-
-
-def _folds(present: Flags) -> list[slice]:
-    rows = np.flatnonzero(present)
-    edges = [0, *rows[np.arange(1, FOLDS) * rows.size // FOLDS].tolist(), present.size]
-    return [slice(*ends) for ends in pairwise(edges)]
 
 
 def _looks_normal(*lanes: Floats) -> bool:
