@@ -6,7 +6,7 @@ from statistics import median
 from calib.history import History
 from calib.history.notes import counted, listed
 from calib.replay import Alarm, Trace
-from calib.score import Outcome, Score
+from calib.score import Score
 from edged.detect.arrays import Floats
 from edged.detect.calibration import Bundle
 from edged.messages import list_names
@@ -45,10 +45,10 @@ def describe_replay(history: History, bundle: Bundle, trace: Trace) -> Iterator[
 
 
 def describe_score(score: Score, bundle: Bundle) -> Iterator[str]:
-    delays = [event.delay_s for event in score.events if event.delay_s is not None]
+    delays = score.delays_s
     typical = f"; the median delay is {describe_duration(median(delays))}" if delays else ""
     yield f"Caught {len(delays):,} of {counted(len(score.events), 'event')}{typical}."
-    yield from listed([_describe_outcome(event) for event in score.events])
+    yield from listed([f"{format_time(event.start)}  {event.verdict}" for event in score.events])
     if score.outside:
         yield (
             f"Not scored, as outside the data: {counted(score.outside, 'event')}. "
@@ -77,15 +77,3 @@ def _describe_alarm(alarm: Alarm, trace: Trace) -> str:
         return f"{raised['time']}  until the end: {text}"
     lasted = describe_duration(trace.times[alarm.cleared] - trace.times[alarm.raised])
     return f"{raised['time']}  for {lasted}: {text}"
-
-
-def _describe_outcome(event: Outcome) -> str:
-    if event.delay_s is None:
-        verdict = "missed"
-    elif event.already_open:
-        verdict = "an alarm was already open"
-    elif event.delay_s:
-        verdict = f"caught after {describe_duration(event.delay_s)}"
-    else:
-        verdict = "caught at once"
-    return f"{format_time(event.start)}  {verdict}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.replay import Alarm, Trace
 from edged.ingest.steps import start_of, tick_of
+from edged.units import describe_duration
 
 LATE_STEPS = 5
 """An alarm this soon after an event's end still catches it."""
@@ -23,6 +24,16 @@ class Outcome:
     already_open: bool
     """Whether the alarm that caught it was raised before it began."""
 
+    @property
+    def verdict(self) -> str:
+        if self.delay_s is None:
+            return "missed"
+        if self.already_open:
+            return "an alarm was already open"
+        return (
+            f"caught after {describe_duration(self.delay_s)}" if self.delay_s else "caught at once"
+        )
+
 
 @dataclass(frozen=True)
 class Score:
@@ -32,6 +43,11 @@ class Score:
     false_alarms: list[Alarm]
     healthy_steps: int
     healthy_in_alarm: int
+
+    @property
+    def delays_s(self) -> list[float]:
+        """Of the events that were caught."""
+        return [event.delay_s for event in self.events if event.delay_s is not None]
 
 
 def score(trace: Trace, events: Sequence[tuple[float, float]]) -> Score:

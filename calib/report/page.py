@@ -127,7 +127,7 @@ def _tiles(trace: Trace, score: Score | None) -> Iterator[Html]:
     yield tile("Time in alarm", "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}")
     if score is None:
         return
-    delays = [event.delay_s for event in score.events if event.delay_s is not None]
+    delays = score.delays_s
     tone = "good" if len(delays) == len(score.events) else "warn"
     yield tile("Events caught", f"{len(delays):,} of {len(score.events):,}", tone)
     yield tile("Median delay", _delay(median(delays)) if delays else "–")
@@ -171,11 +171,8 @@ def _legend(axis: Axis, bands: Bands) -> Html:
 def _events(axis: Axis, score: Score) -> Html:
     def verdict(event: Outcome) -> Html:
         if event.delay_s is None:
-            return tag("span.badge.warn", "missed")
-        if event.already_open:
-            return tag("span.badge", "an alarm was already open")
-        after = f"after {describe_duration(event.delay_s)}" if event.delay_s else "at once"
-        return tag("span.badge.good", f"caught {after}")
+            return tag("span.badge.warn", event.verdict)
+        return tag("span.badge" if event.already_open else "span.badge.good", event.verdict)
 
     about = []
     if score.healthy_steps:
