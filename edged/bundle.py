@@ -14,10 +14,9 @@ from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
 from edged.detect.local import LOCAL_KINDS
 from edged.errors import InputError
-from edged.files import checksum, seal, unseal, write_atomically
+from edged.files import checksum, read_sealed, seal, write_atomically
 
 VERSION = 1
-_LARGEST_FILE = 1 << 30
 
 
 def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
@@ -34,9 +33,7 @@ def load_bundle(path: str | os.PathLike[str]) -> Bundle:
     Raises ValueError, with the cause, if the file is missing, damaged, foreign or too new.
     """
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(min(os.fstat(file.fileno()).st_size, _LARGEST_FILE))
-        content = unseal("bundle", VERSION, data)
+        content = read_sealed(Path(path), "bundle", VERSION)
         bundle = _bundle(content)
         _check(bundle)
     except OSError as error:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from edged.errors import InputError
 
+_LARGEST_FILE = 1 << 30
 _ARRAY = 1  # msgpack extension type
 _BIN_32, _EXT_32, _LARGE = 0xC6, 0xC9, 1 << 16  # msgpack's markers from this size up
 _ARRAY_TYPES = frozenset(
@@ -59,6 +60,12 @@ def seal_in_pieces(kind: str, version: int, content: dict[str, Any]) -> list[byt
     if size < _LARGE:
         return [msgpack.packb({**envelope, "body": b"".join(body)})]
     return [_ending_in_bytes({**envelope, "body": b""}, size), *body]
+
+
+def read_sealed(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
+    with path.open("rb") as file:
+        size = min(os.fstat(file.fileno()).st_size, _LARGEST_FILE)
+        return unseal(kind, newest_version, file.read(size))
 
 
 def unseal(kind: str, newest_version: int, data: bytes) -> dict[str, Any]:

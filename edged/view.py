@@ -18,7 +18,6 @@ class View:
     name: str
     state: State
     """`waiting` until a step has had a reading."""
-    clock: str
     period_s: float
     size: int
     """The number of slots."""

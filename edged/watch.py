@@ -107,7 +107,6 @@ class Watch:
         return View(
             name=self.name,
             state=self._state(),
-            clock=self._clock,
             period_s=bundle.period_s,
             size=bundle.size,
             steps=reporter.result.step + 1,

@@ -6,10 +6,10 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from edged.ingest.readings import LARGEST_VALUE
+
 UNREADABLE = math.inf
 """Stands for text that is no number, until a stream's cells are counted."""
-LARGEST_VALUE = 1e20
-"""Loggers write 3.4e38 and the like for no reading. The daemon refuses the same numbers."""
 
 _GAP = re.compile(
     r"[-?.*]{0,3}|[-+]?(nan|inf|infinity|∞)|[<(]?(n/?a|null)[>)]?|n\.a\.|k\.a\.|nat|\\n|nil|none"

@@ -1,7 +1,6 @@
 """The columns of a long table that say which stream a row is about."""
 
 import numpy as np
-import polars as pl
 
 from calib.history.table import Table, is_text
 from calib.history.text import Codes, Text, coded
@@ -126,8 +125,7 @@ def key_parts(table: Table, index: int) -> Text:
     """Return what a key column adds to each row's name, with every word listed once."""
     column = table.columns[index]
     if not isinstance(column, Text):
-        numbers = pl.Series(column.numbers).fill_nan(None).cast(pl.String)
-        return coded(numbers.str.strip_suffix(".0"))
+        return table.text(index)
     words = column.words
     if table.names[index] == "tags":
         # InfluxDB 1 writes `host=a,unit=b`, sorted by key.

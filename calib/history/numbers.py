@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
-from calib.history.cells import LARGEST_VALUE, read_cell
+from calib.history.cells import read_cell
 from calib.history.notes import Notes, quoted
 from calib.history.text import Codes, coded
 from edged.detect.arrays import Floats
 from edged.errors import InputError
+from edged.ingest.readings import LARGEST_VALUE
 
 _MOST_UNITS = 255
 _EVIDENCE_CELLS = 2000

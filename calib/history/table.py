@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from calib.history.cells import LARGEST_VALUE, UNREADABLE, read_cell
+from calib.history.cells import UNREADABLE, read_cell
 from calib.history.files import File
 from calib.history.numbers import Numbers
 from calib.history.stamps import read_stamp
 from calib.history.text import Codes, Text, coded
 from calib.history.vocabulary import names_streams, plain, time_rank
 from edged.detect.arrays import Floats
+from edged.ingest.readings import LARGEST_VALUE
 
 _SAMPLED_ROWS = 16
 
@@ -41,6 +42,14 @@ class Table:
 
     def place_of(self, row: int) -> str:
         return f"{self.file.place}, line {self.first_line + row}"
+
+    def text(self, index: int) -> Text:
+        """Return a column as text, even if it was read as numbers."""
+        column = self.columns[index]
+        if isinstance(column, Text):
+            return column
+        numbers = pl.Series(column.numbers).fill_nan(None)
+        return coded(numbers.cast(pl.String).str.strip_suffix(".0"))
 
     def values(self, index: int) -> Values:
         """Return a column as numbers, even if it began with text."""

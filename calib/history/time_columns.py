@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from calib.history.notes import Notes, quoted
 from calib.history.stamps import Times, read_stamp
@@ -86,7 +85,7 @@ def read_times(table: Table, column: TimeColumn, notes: Notes) -> Times:
 
 def text_of(table: Table, column: TimeColumn) -> Text:
     """Return the times as they are written, with the parts of each joined."""
-    parts = [_text(table, index) for index in column.indexes]
+    parts = [table.text(index) for index in column.indexes]
     if len(parts) == 1:
         return parts[0]
     if _follows_clock(parts[-1]):
@@ -107,9 +106,9 @@ def text_of(table: Table, column: TimeColumn) -> Text:
 
 def _is_clock_without_colons(table: Table, date: int) -> bool:
     """Whether the column after a date has times of day such as `1420` or `14.20.05`."""
-    if date + 1 == len(table.names) or 2 * len(_text(table, date).words) > table.rows:
+    if date + 1 == len(table.names) or 2 * len(table.text(date).words) > table.rows:
         return False
-    dotted = _text(table, date + 1).has(r"^\d\d?\.\d\d\.\d\d$").mean() > 0.9
+    dotted = table.text(date + 1).has(r"^\d\d?\.\d\d\.\d\d$").mean() > 0.9
     if not dotted and not time_rank(table.names[date + 1]):
         return False
     stamps = list(map(read_stamp, text_of(table, TimeColumn((date, date + 1), "full")).sample()))
@@ -139,14 +138,6 @@ def _with_last_part(table: Table, column: TimeColumn) -> TimeColumn:
 
 def _follows_clock(text: Text) -> bool:
     return bool(text.has(_AFTER_CLOCK).mean() > 0.9)
-
-
-def _text(table: Table, index: int) -> Text:
-    column = table.columns[index]
-    if isinstance(column, Text):
-        return column
-    numbers = pl.Series(column.numbers).fill_nan(None)
-    return coded(numbers.cast(pl.String).str.strip_suffix(".0"))
 
 
 def _numbers(table: Table, index: int) -> Floats:

@@ -8,8 +8,8 @@ from edged.ingest.formats import catalog, sparkplug
 from edged.ingest.formats.channel import Channel, Channels, Format, Refusal, Rules
 from edged.ingest.formats.sparkplug_nodes import Nodes
 from edged.ingest.formats.values import COMMON_WORDS
-from edged.ingest.limits import LARGEST_VALUE, LONGEST_NAME, Limits
-from edged.ingest.readings import Readings
+from edged.ingest.limits import LONGEST_NAME, Limits
+from edged.ingest.readings import LARGEST_VALUE, Readings
 from edged.ingest.slots import Drop
 from edged.ingest.source import Source
 from edged.ingest.topics import covers, is_own, without_covered

@@ -2,9 +2,6 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-LARGEST_VALUE = 1e20
-"""Above every 64-bit integer, and below the 1e30 or 3.4e38 with which devices mark a failure."""
-
 LONGEST_NAME = 1024
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+LARGEST_VALUE = 1e20
+"""Above every 64-bit integer, and below the 1e30 or 3.4e38 with which devices mark a failure."""
+
 
 class Readings(NamedTuple):
     """One message's readings at one time.

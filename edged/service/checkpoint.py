@@ -12,11 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from edged.files import seal_in_pieces, sync_folder, unseal
+from edged.files import read_sealed, seal_in_pieces, sync_folder
 from edged.service.log import log, warn
 
 VERSION = 1
-_LARGEST_FILE = 1 << 30
 _RIGHT_OF_WAY_S = 0.01
 _BUFFER = 1 << 20  # each system call has to win the interpreter back from the loop
 
@@ -116,9 +115,7 @@ def _beside(path: Path) -> tuple[Path, Path]:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        size = min(os.fstat(file.fileno()).st_size, _LARGEST_FILE)
-        return unseal("checkpoint", VERSION, file.read(size))
+    return read_sealed(path, "checkpoint", VERSION)
 
 
 def _create(path: Path) -> BinaryIO:

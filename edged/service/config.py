@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from edged.errors import InputError
+from edged.ingest.aligner import Clock
 from edged.ingest.limits import Limits
 from edged.ingest.source import Source
 from edged.service.config_errors import explain, explain_syntax
@@ -42,7 +43,7 @@ class DaemonLimits(Limits):
 class MonitorConfig(Table):
     name: Name
     bundle: File
-    clock: Literal["arrival", "payload"] = "arrival"
+    clock: Clock = "arrival"
     silent_after: Seconds | None = None
     commands: bool = False
     sources: tuple[Source, ...] = Field(alias="source", min_length=1)

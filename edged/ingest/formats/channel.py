@@ -9,8 +9,8 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edged.ingest.formats.values import judge
-from edged.ingest.limits import LARGEST_VALUE, LONGEST_NAME, Limits
-from edged.ingest.readings import Readings
+from edged.ingest.limits import LONGEST_NAME, Limits
+from edged.ingest.readings import LARGEST_VALUE, Readings
 from edged.ingest.slots import Drop
 from edged.ingest.source import Source
 

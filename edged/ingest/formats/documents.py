@@ -8,8 +8,8 @@ from edged.ingest.formats import bare, json_text, tree
 from edged.ingest.formats.channel import Channel, Format, Item, Refusal, oldest_first
 from edged.ingest.formats.times import read_time
 from edged.ingest.formats.values import is_good, is_label
-from edged.ingest.limits import LARGEST_VALUE, LONGEST_NAME
-from edged.ingest.readings import Readings
+from edged.ingest.limits import LONGEST_NAME
+from edged.ingest.readings import LARGEST_VALUE, Readings
 
 _USUAL_TIME_FIELDS = ("time", "timestamp")
 

@@ -7,8 +7,8 @@ from typing import Any
 from edged.ingest.formats.channel import Channel, Item
 from edged.ingest.formats.json_text import too_deep
 from edged.ingest.formats.sparkplug_nodes import Device, Nodes
-from edged.ingest.limits import LARGEST_VALUE, LONGEST_NAME
-from edged.ingest.readings import Readings
+from edged.ingest.limits import LONGEST_NAME
+from edged.ingest.readings import LARGEST_VALUE, Readings
 
 _NOT_NUMBERS = frozenset([*range(12, 19), 20, 21, 33, 34])
 """Text, dates, files, data sets and property sets."""

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from edged.ingest.formats.channel import ENTRY_BYTES, Channel
 from edged.ingest.formats.json_text import too_deep
 from edged.ingest.formats.values import is_label, judge
-from edged.ingest.limits import LARGEST_VALUE, LONGEST_NAME
-from edged.ingest.readings import Readings
+from edged.ingest.limits import LONGEST_NAME
+from edged.ingest.readings import LARGEST_VALUE, Readings
 
 Node = dict[Any, Any] | list[Any]
 _Pick = Callable[[list[Any]], Sequence[Any]]

@@ -3,7 +3,7 @@
 import math
 import re
 
-from edged.ingest.limits import LARGEST_VALUE
+from edged.ingest.readings import LARGEST_VALUE
 
 _WORDS = {
     **dict.fromkeys(("on", "true", "open", "yes"), 1.0),

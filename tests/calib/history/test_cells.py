@@ -2,7 +2,7 @@ import pytest
 
 from calib.history import cells, files
 from edged.ingest.formats.values import COMMON_WORDS
-from edged.ingest.limits import LARGEST_VALUE
+from edged.ingest.readings import LARGEST_VALUE
 from tests.support.histories import noted, values
 
 

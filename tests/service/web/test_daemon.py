@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from edged.bundle import save_bundle
-from tests.support.broker import Broker, Listener, wait_until
+from tests.support.broker import Listener, wait_until
 from tests.support.browser import chromium, needs_chromium, visit
 from tests.support.bundles import quick_bundle
 from tests.support.daemon import Daemon
@@ -28,12 +28,6 @@ bundle = "plant.msgpack"
 topic = "plant/#"
 """
 HTTP = "[http]\nport = 0\n"
-
-
-@pytest.fixture
-def broker():
-    with Broker() as running:
-        yield running
 
 
 @pytest.fixture
