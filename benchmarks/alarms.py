@@ -1,16 +1,15 @@
 """Measure how alarms hold, clear and name their causes. Prints the tables of docs/alarms.md."""
 
 from collections import Counter
-from functools import cache
 
 import numpy as np
 
+from benchmarks.bundles import calibrated
 from benchmarks.tables import Rows, print_chosen
-from calib.calibrate import calibrate
 from edged import Monitor
 from edged.detect.calibration import Bundle
 from edged.detect.events import AlarmEvent
-from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
+from edged.detect.global_statistics import GLOBAL_KINDS
 from edged.detect.local import LOCAL_KINDS
 
 SIZE, ARL0 = 100, 1000
@@ -19,11 +18,8 @@ BEFORE, AFTER = 300, 300  # healthy steps around a fault
 Events = list[tuple[int, AlarmEvent]]
 
 
-@cache
 def _bundle(local: str = "adaptive", kind: str = "quantile", **options: float) -> Bundle:
-    choice = GlobalChoice(kind, b=2.3 if kind == "soft-threshold" else 0.0)
-    statistic = LOCAL_KINDS[local](**options)
-    return calibrate(statistic, SIZE, ARL0, global_choice=choice, period_s=1, seed=0)
+    return calibrated(local, SIZE, ARL0, kind, **options)
 
 
 def _events(bundle: Bundle, values: np.ndarray) -> Events:

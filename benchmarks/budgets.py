@@ -5,28 +5,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.bundles import calibrated
 from benchmarks.tables import Rows, print_chosen
-from calib.calibrate import calibrate
 from calib.simulation.plain import plain_curve
 from calib.simulation.plants import Scheme
 from calib.simulation.runs import Scenario, run_lengths
 from edged import Monitor
 from edged.detect.arrays import Floats
 from edged.detect.calibration import Bundle
-from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
+from edged.detect.global_statistics import GLOBAL_KINDS
 from edged.detect.local import LOCAL_KINDS
-
-
-@cache
-def _bundle(local: str, size: int, arl0: float, kind: str = "quantile") -> Bundle:
-    choice = GlobalChoice(kind, b=2.3 if kind == "soft-threshold" else 0.0)
-    return calibrate(LOCAL_KINDS[local](), size, arl0, global_choice=choice, period_s=1, seed=0)
 
 
 def timed_simulate(options: str) -> tuple[float, float, float, float]:
@@ -53,8 +46,6 @@ def speed() -> Rows:
     for local in ("adaptive", "nonparametric"):  # fills the cache of compiled kernels
         _timed(f"--streams 1 --local {local} --arl0 100")
     for options, target in {
-        "--streams 100 --local adaptive --arl0 1000": "10 s",
-        "--streams 100 --local nonparametric --arl0 1000": "60 s",
         "--streams 1000 --local adaptive --false-alarm-every 30d": "120 s, 2 GB",
         "--streams 10000 --local adaptive --arl0 1000": "60 s, 2 GB",
     }.items():
@@ -75,7 +66,7 @@ def brute_force() -> Rows:
     cases += [("adaptive", kind, 10, 1e5) for kind in GLOBAL_KINDS if kind != "quantile"]
     cases += [("adaptive", "combined", 10, 1e6), ("adaptive", "quantile", 100, 1e5)]
     for local, kind, size, arl0 in cases:
-        bundle, runs = _bundle(local, size, arl0, kind), 80 if size * arl0 > 1e6 else 200
+        bundle, runs = calibrated(local, size, arl0, kind), 80 if size * arl0 > 1e6 else 200
         scenario, random = Scenario(ranked=local == "nonparametric"), np.random.default_rng(1)
         found = run_lengths(Scheme.of(bundle), bundle.h, scenario, runs, int(30 * arl0), random)
         yield local, kind, size, f"{arl0:,.0f}", f"{found.arl / arl0:.2f} ± {found.se / arl0:.2f}"
@@ -84,7 +75,7 @@ def brute_force() -> Rows:
 def extrapolation() -> Rows:
     yield "global", "simulated streams", "realised / stated"
     for kind in ("quantile", "sum", "combined"):
-        bundle = _bundle("adaptive", 20_000, 1000, kind)
+        bundle = calibrated("adaptive", 20_000, 1000, kind)
         curve = plain_curve(Scheme.of(bundle), 100_000, np.random.default_rng(1))
         ratio = curve.arl0(bundle.h) / bundle.arl0
         simulated = f"{bundle.made['limit']['extrapolated_from']:,}"
@@ -110,7 +101,7 @@ def raised() -> Rows:
     cases += [("adaptive", kind, "normal") for kind in GLOBAL_KINDS if kind != "quantile"]
     for local, kind, shape in cases:
         found = (
-            _steps_between_raised(_bundle(local, size, arl0, kind), shapes[shape], budgets)
+            _steps_between_raised(calibrated(local, size, arl0, kind), shapes[shape], budgets)
             for size, arl0, budgets in plants
         )
         yield local, kind, shape, *found

@@ -26,12 +26,11 @@ from river.drift import PageHinkley
 from scipy.signal import lfilter
 from scipy.stats import norm
 
+from benchmarks.bundles import calibrated
 from benchmarks.daemon import Row
 from benchmarks.tables import Rows
-from calib.calibrate import calibrate
 from edged import Monitor, load_bundle
 from edged.detect.calibration import Bundle
-from edged.detect.global_statistics import GlobalChoice
 from edged.detect.local import LOCAL_KINDS
 from edged.detect.monitor import warm_up
 
@@ -75,15 +74,11 @@ def _microseconds(*jobs: Job, calls: int = 112) -> list[float]:
     return [statistics.median(taken) for taken in turns]
 
 
-@cache
-def _calibrated(local: str) -> Bundle:
-    statistic = LOCAL_KINDS[local]()
-    return calibrate(statistic, 100, 1000, global_choice=GlobalChoice(), period_s=1, seed=0)
-
-
 def _bundle(size: int, local: str) -> Bundle:
     """With a limit that healthy values do not reach."""
-    bundle = replace(_calibrated(local), size=size, h=5000, arl0=1e6, false_name_rate=0.1 / size)
+    bundle = replace(
+        calibrated(local, 100, 1000), size=size, h=5000, arl0=1e6, false_name_rate=0.1 / size
+    )
     warm_up(bundle)
     return bundle
 
