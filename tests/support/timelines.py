@@ -108,3 +108,6 @@ class WatchScript(_Loop):
 
     def on(self, topic):
         return [message.payload for message in self.said if message.topic == f"plant/{topic}"]
+
+    def command(self, word):
+        self.said += self.watch.command(word, self.monotonic, self.wall)
