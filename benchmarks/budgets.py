@@ -16,10 +16,10 @@ from calib.simulation.plain import plain_curve
 from calib.simulation.plants import Scheme
 from calib.simulation.runs import Scenario, run_lengths
 from edged import Monitor
-from edged.detect.arrays import Floats
 from edged.detect.calibration import Bundle
 from edged.detect.global_statistics import GLOBAL_KINDS
 from edged.detect.local import LOCAL_KINDS
+from edged.kernels.arrays import Floats
 
 
 def timed_simulate(options: str) -> tuple[float, float, float, float]:
@@ -86,13 +86,13 @@ def _steps_between_raised(bundle: Bundle, shape: Callable[[Floats], Floats], bud
     monitor, random, count = Monitor(bundle), np.random.default_rng(1), 0
     for _ in range(budgets):
         values = shape(random.standard_normal((int(bundle.arl0), bundle.size)))
-        events = (monitor.step(row).event for row in values)
-        count += sum(event is not None and event.state == "raised" for event in events)
+        events = (event for row in values for event in monitor.step(row).incidents)
+        count += sum(event.state == "raised" for event in events)
     return f"{budgets * bundle.arl0 / count:,.0f}"
 
 
 def raised() -> Rows:
-    """Count the steps between `raised` events of a monitor, over hundreds of budgets."""
+    """Count the steps between `raised` incidents of a monitor, over hundreds of budgets."""
     plants = (100, 100, 400), (20, 1000, 400), (5, 10_000, 200)
     yield "local", "global", "values", *(f"{arl0:,} (m = {size})" for size, arl0, _ in plants)
     shapes = {"normal": lambda x: x, "lognormal": np.exp, "rounded": np.round}

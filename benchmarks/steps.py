@@ -32,7 +32,7 @@ from benchmarks.tables import Rows
 from edged import Monitor, load_bundle
 from edged.detect.calibration import Bundle
 from edged.detect.local import LOCAL_KINDS
-from edged.detect.monitor import warm_up
+from edged.engine import warm_up
 
 Job = Callable[[], object]
 

@@ -10,9 +10,9 @@ from calib.simulation.steady_state import cost, memory, steady_state
 from edged import __version__
 from edged.detect.calibration import Bundle
 from edged.detect.global_statistics import GlobalChoice
-from edged.detect.jit import compiled
 from edged.detect.local.protocol import LocalStatistic
 from edged.errors import InputError
+from edged.kernels.jit import compiled
 
 _SHORTEST_BUDGET = 30
 _UNCOMPILED = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,9 @@ from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.ingest.aligner import Steps, tabulate
 from edged.ingest.steps import Floats, ticks_of
-from edged.messages import Message, list_names
-from edged.reporter import Reporter
+from edged.messages import Message, Speaker
+from edged.reporter import Options, Reporter
+from edged.text import list_names
 
 MOST_BUCKETS = 1000
 
@@ -33,8 +35,8 @@ class Matched:
 
 
 @dataclass
-class Alarm:
-    """One alarm, from raised to cleared. Steps are rows of the trace."""
+class Incident:
+    """One incident, from raised to cleared. Steps are rows of the trace."""
 
     raised: int
     cleared: int | None
@@ -49,9 +51,9 @@ class Trace:
     g: Floats
     h: float
     sure_level: float
-    """A W that is high enough for an alarm of its own."""
+    """A W that is high enough for an incident of its own."""
     in_alarm: NDArray[np.bool_]
-    alarms: list[Alarm]
+    incidents: list[Incident]
     bucket_steps: int
     w: NDArray[np.float32]
     """A row for each `bucket_steps` steps and a column for each name: the highest W."""
@@ -94,21 +96,27 @@ def match(history: History, bundle: Bundle) -> Matched:
     )
 
 
+def plain_options(bundle: Bundle, monitor: str) -> Options:
+    """Return those of a monitor that has no configuration. Its texts keep to the bundle's zone."""
+    zone = ZoneInfo(bundle.conditioning.timezone if bundle.conditioning else "UTC")
+    return Options(Speaker("replay", monitor, zone))
+
+
 def replay(
     matched: Matched,
     bundle: Bundle,
-    monitor: str = "replay",
+    options: Options | None = None,
     emit: Callable[[list[Message]], object] | None = None,
 ) -> Trace:
     """Take every step. `emit` is given each step's messages."""
-    reporter = Reporter(monitor, bundle, matched.names)
+    reporter = Reporter(bundle, matched.names, options or plain_options(bundle, "replay"))
     times, table = matched.steps
     bucket_steps = -(-len(times) // MOST_BUCKETS)
     in_use = len(matched.names)
     w = np.zeros((-(-len(times) // bucket_steps), in_use), np.float32)
     values = np.full(bundle.size, np.nan)
     g, in_alarm = np.empty(len(times)), np.empty(len(times), bool)
-    alarms: list[Alarm] = []
+    incidents: dict[str, Incident] = {}
     ticks = ticks_of(times, bundle.period_s).tolist()
     progress = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
     for row, tick in enumerate(progress):
@@ -117,15 +125,22 @@ def replay(
         result = reporter.result
         g[row], in_alarm[row] = result.g, result.alarm
         peaks = w[row // bucket_steps]
-        np.maximum(peaks, reporter.monitor.w[:in_use], out=peaks)
-        if result.event is not None and reporter.alarm is not None:
-            if result.event.state == "raised":
-                alarms.append(Alarm(row, None, []))
-            elif result.event.state == "cleared":
-                alarms[-1].cleared = row
-            alarms[-1].messages.append(reporter.alarm)
+        np.maximum(peaks, reporter.engine.detector.w[:in_use], out=peaks)
+        for message in said if result.incidents else ():
+            if message.kind == "incident":
+                incident = incidents.setdefault(message.payload["id"], Incident(row, None, []))
+                incident.messages.append(message)
+                incident.cleared = row if message.payload["state"] == "cleared" else None
         if emit is not None:
             emit(said)
     return Trace(
-        matched, bundle.period_s, g, bundle.h, bundle.sure_level, in_alarm, alarms, bucket_steps, w
+        matched,
+        bundle.period_s,
+        g,
+        bundle.h,
+        bundle.sure_level,
+        in_alarm,
+        [*incidents.values()],
+        bucket_steps,
+        w,
     )

@@ -5,12 +5,14 @@ from statistics import median
 
 from calib.history import History
 from calib.history.notes import counted, listed
-from calib.replay import Alarm, Trace
+from calib.replay import Incident, Trace
 from calib.score import Score
-from edged.detect.arrays import Floats
 from edged.detect.calibration import Bundle
-from edged.messages import list_names
+from edged.kernels.arrays import Floats
+from edged.text import list_names
 from edged.units import describe_duration, format_time
+
+_ENDINGS = {"recovered": "recovered", "adopted": "adopted as normal", "silent": "fell silent"}
 
 
 def describe_reading(history: History, times: Floats, period_s: float) -> str:
@@ -38,10 +40,11 @@ def describe_replay(history: History, bundle: Bundle, trace: Trace) -> Iterator[
         why = "Not in the bundle" if bundle.streams else f"Beyond the {bundle.size:,} slots"
         yield f"{why}, so not watched: {list_names(matched.unknown)}."
     yield (
-        f"{counted(len(trace.alarms), 'alarm')}; in alarm {trace.in_alarm.mean():.1%} of the time. "
+        f"{counted(len(trace.incidents), 'incident')}; "
+        f"in alarm {trace.in_alarm.mean():.1%} of the time. "
         f"On healthy data the budget allows {_allowed(len(times), bundle)}."
     )
-    yield from listed([_describe_alarm(alarm, trace) for alarm in trace.alarms])
+    yield from listed([_describe_incident(one, trace) for one in trace.incidents])
 
 
 def describe_score(score: Score, bundle: Bundle) -> Iterator[str]:
@@ -70,10 +73,11 @@ def _allowed(steps: int, bundle: Bundle) -> str:
     return f"about {expected:,.{0 if expected >= 10 else 1}f}"
 
 
-def _describe_alarm(alarm: Alarm, trace: Trace) -> str:
-    raised = alarm.messages[0].payload
+def _describe_incident(incident: Incident, trace: Trace) -> str:
+    raised = incident.messages[0].payload
     text = raised["text"].partition(": ")[2]
-    if alarm.cleared is None:
+    if incident.cleared is None:
         return f"{raised['time']}  until the end: {text}"
-    lasted = describe_duration(trace.times[alarm.cleared] - trace.times[alarm.raised])
-    return f"{raised['time']}  for {lasted}: {text}"
+    lasted = describe_duration(trace.times[incident.cleared] - trace.times[incident.raised])
+    reason = incident.messages[-1].payload["reason"]
+    return f"{raised['time']}  for {lasted}, then {_ENDINGS[reason]}: {text}"

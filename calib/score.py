@@ -1,11 +1,11 @@
-"""Hold a replay's alarms against the events that are known to have happened."""
+"""Hold a replay's incidents against the events that are known to have happened."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from calib.replay import Alarm, Trace
+from calib.replay import Incident, Trace
 from edged.ingest.steps import start_of, tick_of
 from edged.units import describe_duration
 
@@ -40,7 +40,7 @@ class Score:
     events: list[Outcome]
     """Those that overlap the data."""
     outside: int
-    false_alarms: list[Alarm]
+    false_alarms: list[Incident]
     healthy_steps: int
     healthy_in_alarm: int
 
@@ -53,7 +53,7 @@ class Score:
 def score(trace: Trace, events: Sequence[tuple[float, float]]) -> Score:
     times, period = trace.times, trace.period_s
     healthy = np.ones(len(times), bool)
-    raised = {alarm.raised for alarm in trace.alarms}
+    raised = {incident.raised for incident in trace.incidents}
     outcomes = []
     for start, end in sorted(events):
         first = int(np.searchsorted(times, start_of(tick_of(start, period), period)))
@@ -69,7 +69,7 @@ def score(trace: Trace, events: Sequence[tuple[float, float]]) -> Score:
     return Score(
         outcomes,
         outside=len(events) - len(outcomes),
-        false_alarms=[alarm for alarm in trace.alarms if healthy[alarm.raised]],
+        false_alarms=[incident for incident in trace.incidents if healthy[incident.raised]],
         healthy_steps=int(healthy.sum()),
         healthy_in_alarm=int((healthy & trace.in_alarm).sum()),
     )

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from edged.bundle import load_bundle
-    from edged.detect.monitor import Monitor
+    from edged.monitor import Monitor
 
 __all__ = ["Monitor", "load_bundle"]
 __version__ = "0.1.0"
 
-_HOMES = {"Monitor": "edged.detect.monitor", "load_bundle": "edged.bundle"}
+_HOMES = {"Monitor": "edged.monitor", "load_bundle": "edged.bundle"}
 
 
 def __getattr__(name: str) -> object:

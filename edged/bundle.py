@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from edged.compat import bundle_v1
 from edged.detect.calibration import Bundle
-from edged.detect.conditioning.model import Conditioning
 from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
 from edged.detect.local import LOCAL_KINDS
 from edged.errors import InputError
-from edged.files import checksum, read_sealed, seal, write_atomically
+from edged.files import Format, checksum, seal, write_atomically
 
 VERSION = 1
+_FORMAT = Format("bundle", VERSION)
 
 
 def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
@@ -33,7 +34,7 @@ def load_bundle(path: str | os.PathLike[str]) -> Bundle:
     Raises ValueError, with the cause, if the file is missing, damaged, foreign or too new.
     """
     try:
-        content = read_sealed(Path(path), "bundle", VERSION)
+        content = _FORMAT.read(Path(path))
         bundle = _bundle(content)
         _check(bundle)
     except OSError as error:
@@ -63,7 +64,7 @@ def _calibration(bundle: Bundle) -> dict[str, Any]:
         "seed": bundle.seed,
         "ignored": bundle.ignored,
         "usual_steps": bundle.usual_steps,
-        "conditioning": bundle.conditioning and dataclasses.asdict(bundle.conditioning),
+        "conditioning": bundle.conditioning and bundle_v1.write_conditioning(bundle.conditioning),
     }
 
 
@@ -88,7 +89,7 @@ def _bundle(content: dict[str, Any]) -> Bundle:
         seed=int(content["seed"]),
         ignored=tuple(content["ignored"]),
         usual_steps=content["usual_steps"],
-        conditioning=fitted and Conditioning.from_dict(fitted, int(content["size"])),
+        conditioning=fitted and bundle_v1.read_conditioning(fitted),
         made=dict(content["made"]),
     )
 
@@ -116,3 +117,5 @@ def _check(bundle: Bundle) -> None:
     for part, sound in rules.items():
         if not sound:
             raise ValueError(f"bad {part}")
+    if bundle.conditioning is not None:
+        bundle.conditioning.check(bundle.size)

@@ -17,7 +17,12 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    parser = _parser()
+    args, rest = parser.parse_known_args(argv)
+    if args.run is _send and not any(word.startswith("-") for word in rest):
+        args.streams += rest  # argparse takes none that come after an option
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     # A pool of threads for linear algebra would cost memory and gain nothing at these sizes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     return exit_status("edged", lambda: args.run(args))
@@ -28,26 +33,64 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"edged {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     parsers = {}
-    for name, run in (("run", _run), ("check", _check), ("demo", _demo)):
+    for name, run in (
+        ("run", _run),
+        ("check", _check),
+        ("incidents", _incidents),
+        ("send", _send),
+        ("demo", _demo),
+    ):
         about = run.__doc__
         parsers[name] = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         parsers[name].set_defaults(run=run)
-    for name in ("run", "check"):
+    for name in ("run", "check", "incidents", "send"):
         parsers[name].add_argument(
             "--config", type=Path, required=True, metavar="FILE", help="the configuration, in TOML"
         )
     for name, about in (
         ("check", "how long to listen, such as 2min (default: 5s to 20s, by the streams' pace)"),
-        ("demo", "keep running this long, such as 10min (default: one fault, about a minute)"),
+        ("demo", "keep running this long, such as 10min (default: two faults, about a minute)"),
     ):
         parsers[name].add_argument(
             "--duration", type=argument(parse_duration), metavar="D", help=about
         )
+    _add_incidents_arguments(parsers["incidents"])
+    _add_send_arguments(parsers["send"])
     return parser
 
 
+def _add_incidents_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--since",
+        type=argument(parse_duration),
+        metavar="D",
+        help="only those that were open within this time, such as 7d",
+    )
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print one incident a line, as JSON")
+    form.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
+
+
+def _add_send_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "command",
+        metavar="COMMAND",
+        help="ack, shelve, unshelve, false, accept, pause, resume or reset",
+    )
+    parser.add_argument(
+        "streams", nargs="*", metavar="STREAM", help="names, or patterns with * and ?"
+    )
+    parser.add_argument("--incident", metavar="ID", help="the incident that the command is for")
+    parser.add_argument(
+        "--for", dest="lasting", metavar="D", help="how long to shelve or pause, such as 2h"
+    )
+    parser.add_argument("--by", metavar="WHO", help="who is asking (default: your user name)")
+    parser.add_argument("--note", metavar="WHY", help="kept in the journal")
+    parser.add_argument("--monitor", metavar="NAME", help="needed if several take commands")
+
+
 def _run(args: argparse.Namespace) -> None:
-    """Watch the sensors and publish alarms, until stopped."""
+    """Watch the sensors and publish incidents, until stopped."""
     from edged.service.signals import Signals
 
     signals = Signals()  # first, so that a signal during the slow imports is not fatal
@@ -67,8 +110,23 @@ def _check(args: argparse.Namespace) -> None:
     check(args.config, args.duration)
 
 
+def _incidents(args: argparse.Namespace) -> None:
+    """List the incidents in the journal, and the streams that cause most."""
+    from edged.service.listing import list_incidents
+
+    list_incidents(args.config, args.since, "json" if args.json else "csv" if args.csv else "text")
+
+
+def _send(args: argparse.Namespace) -> None:
+    """Send a command to the running daemon, and print its reply."""
+    from edged.service.send import send
+
+    keys = {"command": args.command, "streams": args.streams or None, "incident": args.incident}
+    send(args.config, args.monitor, keys | {"for": args.lasting, "by": args.by, "note": args.note})
+
+
 def _demo(args: argparse.Namespace) -> None:
-    """Show a fault being caught in a simulated plant. It needs no broker and no data."""
+    """Show two faults being caught in a simulated plant. It needs no broker and no data."""
     from edged.demo.run import run_demo
 
     run_demo(args.duration)

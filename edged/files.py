@@ -3,7 +3,8 @@
 import hashlib
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,41 @@ _BIN_32, _EXT_32, _LARGE = 0xC6, 0xC9, 1 << 16  # msgpack's markers from this si
 _ARRAY_TYPES = frozenset(
     {"|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f2", "<f4", "<f8"}
 )
+
+
+Content = dict[str, Any]
+
+
+class TooNew(InputError):
+    """The file is from a later release, and must be left as it is."""
+
+    def __init__(self, kind: str, version: int, newest_version: int) -> None:
+        super().__init__(
+            f"the {kind} has format version {version}, which is newer than the version "
+            f"{newest_version} that this edged reads; upgrade edged"
+        )
+
+
+@dataclass(frozen=True)
+class Format:
+    """One kind of sealed file."""
+
+    kind: str
+    version: int
+    migrations: Mapping[int, Callable[[Content], Content]] = field(default_factory=dict)
+    """For each older version, what turns its content into that of the next."""
+
+    def read(self, path: Path) -> Content:
+        """Return the content as today's version has it."""
+        with path.open("rb") as file:
+            size = min(os.fstat(file.fileno()).st_size, _LARGEST_FILE)
+            version, content = _open(self.kind, self.version, file.read(size))
+        try:
+            for older in range(version, self.version):
+                content = self.migrations[older](content)
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
+            raise InputError(f"the {self.kind}'s contents are damaged ({error!r})") from None
+        return content
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -62,14 +98,12 @@ def seal_in_pieces(kind: str, version: int, content: dict[str, Any]) -> list[byt
     return [_ending_in_bytes({**envelope, "body": b""}, size), *body]
 
 
-def read_sealed(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
-    with path.open("rb") as file:
-        size = min(os.fstat(file.fileno()).st_size, _LARGEST_FILE)
-        return unseal(kind, newest_version, file.read(size))
-
-
-def unseal(kind: str, newest_version: int, data: bytes) -> dict[str, Any]:
+def unseal(kind: str, newest_version: int, data: bytes) -> Content:
     """Undo `seal`, or raise an InputError that says what is wrong with the file."""
+    return _open(kind, newest_version, data)[1]
+
+
+def _open(kind: str, newest_version: int, data: bytes) -> tuple[int, Content]:
     if not data:
         raise InputError(f"the file is empty, not an edged {kind}")
     if msgpack.packb(f"edged-{kind}") not in data[:64]:
@@ -80,14 +114,11 @@ def unseal(kind: str, newest_version: int, data: bytes) -> dict[str, Any]:
         version = envelope["version"]
         newer = version > newest_version
         if not newer and version >= 1 and checksum(envelope["body"]) == envelope["sha256"]:
-            return dict(msgpack.unpackb(envelope["body"], ext_hook=_unpack_array))
+            return int(version), dict(msgpack.unpackb(envelope["body"], ext_hook=_unpack_array))
     except (ValueError, TypeError, LookupError, msgpack.UnpackException):
         raise InputError(f"the {kind} is truncated or damaged") from None
     if newer:
-        raise InputError(
-            f"the {kind} has format version {version}, which is newer than the version "
-            f"{newest_version} that this edged reads; upgrade edged"
-        )
+        raise TooNew(kind, version, newest_version)
     raise InputError(f"the {kind} is damaged: its checksum does not match")
 
 

@@ -1,71 +1,93 @@
-"""Steps in, messages out. The daemon and `calib replay` both speak through this."""
+"""Steps and commands in, messages out. The daemon and `calib replay` both speak through this."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from edged import messages
+from edged import messages, wording
 from edged.detect.calibration import Bundle
-from edged.detect.events import AlarmEvent, Result
-from edged.detect.monitor import Monitor
+from edged.engine import Engine
+from edged.incidents.events import AlarmEvent, Cause, IncidentEvent, Result
+from edged.incidents.settings import Rules
 from edged.ingest.silence import Silence
 from edged.ingest.steps import Floats, start_of
-from edged.messages import MOST_STREAMS, Message, Reason
-
-COMMANDS = ("pause", "resume", "reset", "accept")
+from edged.messages import MOST_STREAMS, Message, Payload, Speaker
+from edged.requests import Request
+from edged.units import format_time
 
 _MOST_RUNS = 1000
 _SILENT_EVERY_S = 2.0
 
 
+@dataclass(frozen=True)
+class Options:
+    """What the configuration says of one monitor, but for its sources and its clock."""
+
+    speaker: Speaker
+    rules: Rules = field(default_factory=Rules)
+    silent_after: float | None = None
+
+
 class Reporter:
-    def __init__(
-        self, name: str, bundle: Bundle, names: Sequence[str], silent_after: float | None = None
-    ) -> None:
+    def __init__(self, bundle: Bundle, names: Sequence[str], options: Options) -> None:
         """`names` are the streams in the order of their slots. The caller may add to them."""
-        self.monitor = Monitor(bundle)
-        self.paused = False
+        self.engine = Engine(bundle, names, options.rules)
+        self.speaker = options.speaker
         self.result = Result(-1, 0.0, bundle.h, 0, False, None)
         """Of the last step."""
         self.time: float | None = None
-        self.alarm: Message | None = None
-        """The last message on `alarm`."""
-        self.silent: Message | None = None
+        self.open: dict[str, Payload] = {}
+        """The last message of each open incident, by its id."""
+        self.alarm: Payload | None = None
+        self.silent: Payload | None = None
+        """The last message on each of these topics."""
         self.excused: list[int] = []
         """The slots of streams that need not speak."""
-        self._name, self._bundle, self._names = name, bundle, names
-        self._gaps = np.full(bundle.size, np.nan)
-        self._silence = Silence(bundle.size, bundle.period_s, bundle.usual_steps, silent_after)
+        self._bundle, self._names = bundle, names
+        self._silence = Silence(
+            bundle.size, bundle.period_s, bundle.usual_steps, options.silent_after
+        )
         self._silent_slots = np.empty(0, np.intp)
         self._silent_every = max(1, round(_SILENT_EVERY_S / bundle.period_s))
+        self._shelf_changes = self.engine.shelf.changes
         # The first step and tick of each unbroken run of steps, to tell when a past step was.
         self._runs: list[tuple[int, int]] = []
 
     def step(self, tick: int, values: Floats) -> list[Message]:
-        time = self.time = start_of(tick, self._bundle.period_s)
-        result = self.result = self.monitor.step(self._gaps if self.paused else values, time)
+        time, shelf = start_of(tick, self._bundle.period_s), self.engine.shelf
+        result = self.result = self.engine.step(values, time)
+        self.time = time
         if not self._runs or tick - result.step != self._runs[-1][1] - self._runs[-1][0]:
             self._runs.append((result.step, tick))
             del self._runs[:-_MOST_RUNS]
-        said = [messages.stat(self._name, result, time, paused=self.paused)]
+        said = [self.speaker.stat(result, time, paused=shelf.pause is not None)]
         self._silence.observe(values)
-        if self.excused:
-            self._silence.excuse(self.excused)
-        if result.event is not None:
-            said.append(self._announce(result.event, time))
+        if self.excused or shelf.streams:
+            self._silence.excuse(self._need_not_speak())
+        if result.incidents or shelf.changes != self._shelf_changes:
+            said += self._tell(result.incidents, result.event, time)
         if result.step % self._silent_every == 0:
             said += self.check_silence(time)
         return said
+
+    def command(self, request: Request, time: float) -> list[Message]:
+        """Return the reply and the news, or raise a ValueError and change nothing."""
+        command = request.command()
+        outcome, incidents, event = self.engine.command(command, time)
+        text = wording.done(command, outcome, self.speaker.zone)
+        reply = request.obeyed(text, time, outcome.streams, outcome.incidents)
+        return [reply, *self._tell(incidents, event, time)]
 
     def check_silence(self, time: float, idle_s: float = 0.0) -> list[Message]:
         """Return a message if the silent streams have changed. `idle_s` is since the last step."""
         marked = self._silence.silent(idle_s / self._bundle.period_s)
         if idle_s:
             marked[self._silent_slots] = True  # a restart forgets how long the wait has been
-        if self.excused:
-            marked[self.excused] = False
+        if self.excused or self.engine.shelf.streams:
+            marked[self._need_not_speak()] = False
         if self._bundle.streams is None:
             marked &= self._silence.spoken  # a free slot is nobody
         slots = marked.nonzero()[0]
@@ -73,77 +95,101 @@ class Reporter:
             return []
         self._silent_slots = slots
         names = [self._names[slot] for slot in slots[:MOST_STREAMS].tolist()]
-        self.silent = messages.silent(self._name, time, names, len(slots))
-        return [self.silent]
+        message = messages.silent(self.speaker.monitor, time, names, len(slots))
+        self.silent = message.payload
+        return [message]
 
-    def command(self, word: str, time: float) -> list[Message]:
-        if word == "resume":
-            self.paused = False
-            return []
-        if word == "accept":
-            self.monitor.accept()
-            return self.clear("accept", time)
-        if word not in COMMANDS:
-            raise ValueError(f"unknown command; use one of {', '.join(COMMANDS)}")
-        self.monitor.reset()
-        self.paused |= word == "pause"
-        return self.clear("pause" if word == "pause" else "reset", time)
-
-    def clear(self, reason: Reason, time: float) -> list[Message]:
-        """End an open alarm between steps."""
-        if self.alarm is None or self.alarm.payload["state"] == "cleared":
-            return []
-        last = self.alarm.payload | {"step": self.result.step}
-        self.alarm = messages.cleared(self._name, last, time, reason)
-        return [self.alarm]
+    def listing(self, time: float) -> Message:
+        """Return the message on `incidents`."""
+        self._shelf_changes = self.engine.shelf.changes
+        return self.speaker.incidents(self.result.step, time, self.open.values(), self.engine.shelf)
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "monitor": self.monitor.snapshot(),
-            "paused": self.paused,
-            "result": list(self.result[:-1]),
+            "engine": self.engine.snapshot(),
+            "active": self.result.active,
             "time": self.time,
-            "alarm": self.alarm and self.alarm.payload,
-            "silent": self.silent and self.silent.payload,
+            "said": {"open": dict(self.open), "alarm": self.alarm, "silent": self.silent},
             "silent_slots": self._silent_slots.astype(np.int64),
             "silence": self._silence.snapshot(),
             "runs": list(self._runs),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.monitor.restore(state["monitor"])
-        self.paused, self.time = bool(state["paused"]), state["time"]
-        self.result = Result._make([*state["result"], None])
-        self.alarm = state["alarm"] and Message(f"{self._name}/alarm", state["alarm"], 1, True)
-        self.silent = state["silent"] and Message(f"{self._name}/silent", state["silent"], 1, True)
+        engine, said = self.engine, state["said"]
+        engine.restore(state["engine"])
+        self.time, self._shelf_changes = state["time"], engine.shelf.changes
+        step, active = engine.register.step, int(state["active"])
+        self.result = Result(step, engine.g, self._bundle.h, active, engine.alarm.open, None)
+        self.open = {one.id: said["open"][one.id] for one in engine.register.open}
+        self.alarm, self.silent = said["alarm"], said["silent"]
         self._silent_slots = state["silent_slots"].astype(np.intp)
         self._silence.restore(state["silence"])
         self._runs = [(step, tick) for step, tick in state["runs"]]
 
-    def _announce(self, event: AlarmEvent, time: float) -> Message:
-        streams = [
-            messages.changed(self._name_of(one.index), one.w, one.change, self._time_of(one.since))
-            for one in event.causes[:MOST_STREAMS]
-        ]
-        if event.state == "raised" or self.alarm is None:
-            fingerprint = self._bundle.fingerprint
-            identity = messages.alarm_id(fingerprint, event.raised_at, time, streams[0]["name"])
-        else:
-            identity = self.alarm.payload["id"]
-        self.alarm = messages.alarm(
-            self._name, identity, event.state, self.result, time, streams, len(event.causes)
-        )
-        if event.state == "cleared":
-            gone = self.monitor.gone[[one.index for one in event.causes]]
-            # A sensor that has died in its fault is not back to normal.
-            if 2 * gone.sum() >= gone.size:
-                self.alarm = messages.cleared(self._name, self.alarm.payload, time, "silent")
-        return self.alarm
+    def _tell(
+        self, incidents: Sequence[IncidentEvent], alarm: AlarmEvent | None, time: float
+    ) -> list[Message]:
+        said = [self._incident(event, time) for event in incidents]
+        if alarm is not None:
+            said.append(self._alarm(alarm, incidents, time))
+        if said or self.engine.shelf.changes != self._shelf_changes:
+            said.append(self.listing(time))
+        return said
 
-    def _name_of(self, slot: int) -> str:
-        return self._names[slot] if slot < len(self._names) else f"slot {slot}"
+    def _incident(self, event: IncidentEvent, time: float) -> Message:
+        raised = self.open[event.id]["raised"] if event.id in self.open else format_time(time)
+        streams = [self._stream(cause) for cause in event.causes[:MOST_STREAMS]]
+        message = self.speaker.incident(event, self.result, time, raised, streams)
+        self.open[event.id] = message.payload
+        if event.state == "cleared":
+            del self.open[event.id]
+        return message
+
+    def _alarm(self, event: AlarmEvent, incidents: Sequence[IncidentEvent], time: float) -> Message:
+        """The alarm has the id of the incident that raised it, and ends as the last one does."""
+        if event.state == "cleared" and self.alarm is not None:
+            reason = next(one.reason for one in reversed(incidents) if one.reason)
+            # Between two steps there is no new G.
+            g = {"g": messages.number(self.result.g)} if event is self.result.event else {}
+            last = self.alarm | {"step": self.result.step} | g
+            message = self.speaker.cleared("alarm", last, time, reason)
+        else:
+            before = self.alarm if event.state == "updated" else None
+            identity = before["id"] if before else next(iter(self.open))
+            streams = [self._stream(cause) for cause in event.causes[:MOST_STREAMS]]
+            count = len(event.causes)
+            message = self.speaker.alarm(identity, event.state, self.result, time, streams, count)
+        self.alarm = message.payload
+        return message
+
+    def _stream(self, cause: Cause) -> Payload:
+        settings, slot = self.engine.register.settings, cause.index
+        stream = {
+            "name": settings.name(slot),
+            "w": round(messages.number(cause.w), 3),
+            "change": cause.change,
+            "since": format_time(self._time_of(cause.since)),
+            "value": _rounded(cause.value, 12),
+            "expected": _rounded(cause.expected, 7),
+        }
+        limit = {"high": settings.high, "low": settings.low}.get(cause.change)
+        # Beyond a limit a total is given as it reads, with no expected value.
+        is_rate = self.engine.model.totals[slot] and cause.expected is not None
+        if unit := settings.units.get(slot, "") + "/h" * bool(is_rate):
+            stream["unit"] = unit
+        if limit is not None and np.isfinite(limit[slot]):
+            stream["limit"] = float(limit[slot])
+        return stream | ({"reason": cause.reason} if cause.reason else {})
+
+    def _need_not_speak(self) -> list[int]:
+        return [*self.excused, *self.engine.shelf.slots.tolist()]
 
     def _time_of(self, step: int) -> float:
         run = max(0, bisect_right(self._runs, step, key=lambda run: run[0]) - 1)
         first_step, first_tick = self._runs[run]
         return start_of(first_tick + max(0, step - first_step), self._bundle.period_s)
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else messages.number(float(f"{value:.{digits}g}"))

@@ -32,10 +32,12 @@ class View:
     """The names and W of the streams with the most evidence, strongest first."""
     silent: tuple[str, ...]
     silent_count: int
-    alarms: tuple[dict[str, Any], ...]
-    """Recent payloads of `alarm`, newest first: the strongest streams, and no stale update."""
     raised: int
     """Alarms raised since the process started."""
+    shelved: int
+    """Streams that are shelved or paused."""
+    incidents: tuple[dict[str, Any], ...] = ()
+    """The journal's records of the open and the latest incidents, newest first."""
 
 
 class Trend:

@@ -79,8 +79,8 @@ def test_every_message_keeps_its_fields_their_types_and_its_delivery():
             return {(key, *inner) for key, item in value.items() for inner in shape(item)}
         return shape(value[0]) if isinstance(value, list) and value else {(type(value),)}
 
-    def words(message):
-        return message["topic"], *map(message["payload"].get, ("state", "reason", "paused"))
+    def words(topic, payload):
+        return topic, *map(payload.get, ("state", "reason")), "paused" in payload
 
     names, table = tuple("abcdefgh"), healthy(300, 8)
     table[40:140, 0] += 4
@@ -91,8 +91,8 @@ def test_every_message_keeps_its_fields_their_types_and_its_delivery():
     script = WatchScript(bundle, "arrival").run(names, table)
     script.command("pause")
     script.wait(2)
-    today = {words(one._asdict()): one._asdict() for one in reversed(script.said)}
+    today = {words(one.topic, one.payload): one for one in reversed(script.said)}
     for released in map(json.loads, (PINS / "messages.jsonl").read_text().splitlines()):
-        ours = today[words(released)]
-        assert shape(released["payload"]) <= shape(ours["payload"])
-        assert (ours["qos"], ours["retain"]) == (released["qos"], released["retain"])
+        ours = today[words(released["topic"], released["payload"])]
+        assert shape(released["payload"]) <= shape(ours.payload)
+        assert (ours.qos, ours.retain) == (released["qos"], released["retain"])

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -31,15 +32,15 @@ def test_it_prints_the_daemons_messages_and_a_summary(replay):
     assert status == 0
     lines = [json.loads(line) for line in printed.splitlines()]
     assert {line["topic"] for line in lines} == {
-        f"edged/replay/plant/{k}" for k in ("stat", "alarm")
+        f"edged/replay/plant/{k}" for k in ("stat", "alarm", "incident", "incidents")
     }
     for line in lines:
         check(**line)
     stats = payloads(printed, "stat")
     assert [stat["time"] for stat in stats] == [format_time(START + 60 * n) for n in range(600)]
     assert [alarm["state"] for alarm in payloads(printed, "alarm")] == ["raised", "cleared"] * 2
-    assert "2 alarms" in summary
-    assert "b is up since" in summary
+    assert "2 incidents" in summary
+    assert re.search(r"then recovered: b is \d\.\d, expected about 0, since", summary)
 
 
 def test_columns_are_matched_by_name_and_the_others_are_pointed_out(replay):

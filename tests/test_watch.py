@@ -1,8 +1,13 @@
+import re
+from datetime import UTC
+
 import numpy as np
 import pytest
 
 from calib.history import History, Series
 from calib.replay import match, replay
+from edged.messages import Speaker
+from edged.reporter import Options
 from tests.support.bundles import quick_bundle
 from tests.support.timelines import NOW, YEAR_2016, YEAR_2099, WatchScript
 
@@ -33,7 +38,8 @@ def replayed(bundle, table, start):
     times = start + np.arange(len(table)) * bundle.period_s
     streams = {name: Series(times, column) for name, column in zip(NAMES, table.T, strict=True)}
     said = []
-    replay(match(History(streams, {}, [], 1.0, table.size), bundle), bundle, "plant", said.extend)
+    options = Options(Speaker("gw", "plant", UTC))
+    replay(match(History(streams, {}, [], 1.0, table.size), bundle), bundle, options, said.extend)
     return said
 
 
@@ -71,7 +77,8 @@ def test_an_alarm_names_the_stream_the_change_and_its_start(bundle):
     strongest = raised["streams"][0]
     assert (strongest["name"], strongest["change"]) == ("s3", "down")
     assert "2027-01-15T08:00:40Z" <= strongest["since"] <= "2027-01-15T08:00:52Z"
-    assert raised["text"] == "plant: s3 is down since 15 Jan 08:00 UTC"
+    text = r"plant: s3 is -\d\.\d, expected about 0, since 15 Jan 08:00 UTC"
+    assert re.fullmatch(text, raised["text"])
     assert cleared["text"] == "plant: back to normal (s3)"
 
 
@@ -118,7 +125,7 @@ def test_a_stream_that_never_spoke_or_stopped_is_silent_until_it_speaks(bundle, 
         ("00:40", ["s0", "s5"]),
         ("01:10", ["s0"]),
     ]
-    assert [(message.qos, message.retain) for message in script.watch.retained()] == [(1, True)]
+    assert script.watch.silent().payload == script.on("silent")[-1]
 
 
 @pytest.mark.parametrize(("silent_after", "expected"), [(None, "06:00"), (20.0, "05:20")])
@@ -143,9 +150,9 @@ def test_a_stream_that_reports_by_exception_is_not_silent_while_alive(bundle):
     table = noise(50)
     table[:, 0] = np.nan
     script = WatchScript(bundle, "arrival")
-    script.watch.hold(["s0", "unknown"])
+    script.watch.excuse(["s0", "unknown"])
     assert not script.run(NAMES, table).on("silent")
-    script.watch.hold([])
+    script.watch.excuse([])
     assert script.run(NAMES, table).on("silent")[0]["streams"] == ["s0"]
 
 
@@ -162,7 +169,7 @@ def test_a_sensor_that_dies_in_its_fault_is_not_called_normal(bundle, every, by_
     table[200:, 3] += 6
     table[300:700, 3] = table[np.arange(900) % every > 0, 3] = np.nan
     script = WatchScript(bundle, "arrival", silent_after=3600)
-    script.watch.hold(by_exception)
+    script.watch.excuse(by_exception)
     script.run(NAMES, table)
     _, cleared, again = (one for one in script.on("alarm") if one["state"] != "updated")
     assert cleared["reason"] == "silent"
@@ -173,20 +180,20 @@ def test_a_sensor_that_dies_in_its_fault_is_not_called_normal(bundle, every, by_
 @pytest.mark.parametrize("word", ["pause", "reset", "accept"])
 def test_a_command_clears_the_open_alarm_once(bundle, word):
     script = in_alarm(bundle)
-    (cleared,) = script.watch.command(word, script.monotonic, script.wall)
+    (cleared,) = (one for one in script.command(word) if one.kind == "alarm")
     assert cleared.payload["id"] == script.on("alarm")[0]["id"]
     assert (cleared.payload["state"], cleared.payload["reason"]) == ("cleared", word)
-    assert script.watch.retained()[0] == cleared
-    assert script.watch.command(word, script.monotonic, script.wall) == []
+    assert script.watch.alarm == cleared.payload
+    assert not {"alarm", "incident"} & {one.kind for one in script.command(word)}
 
 
 def test_a_pause_lasts_through_a_restart_until_resume(bundle):
     script, fault = WatchScript(bundle, "arrival"), noise(30) + 6
-    script.watch.command("pause", script.monotonic, script.wall)
+    script.command("pause")
     script.restart()
     assert not script.run(NAMES, fault).on("alarm")
     assert all(stat["paused"] for stat in script.on("stat"))
-    script.watch.command("resume", script.monotonic, script.wall)
+    script.command("resume")
     assert script.run(NAMES, fault).on("alarm")[0]["state"] == "raised"
 
 
@@ -195,9 +202,9 @@ def test_a_pause_lasts_through_a_restart_until_resume(bundle):
 def test_resume_forgets_what_came_during_the_pause_and_nothing_else(clock, paused):
     script = WatchScript(quick_bundle(NAMES, h=20.0), clock)
     if paused:
-        script.watch.command("pause", script.monotonic, script.wall)
+        script.command("pause")
     script.say_row(NOW, NAMES, np.full(6, 50.0))
-    script.watch.command("resume", script.monotonic, script.wall)
+    script.command("resume")
     script.wait(5)
     assert script.on("stat")[0]["active"] == (0 if paused else 6)
     assert bool(script.on("alarm")) != paused
@@ -205,18 +212,11 @@ def test_resume_forgets_what_came_during_the_pause_and_nothing_else(clock, pause
 
 @pytest.mark.parametrize("word", ["stop", 5, None, ["pause"]])
 def test_an_unknown_command_is_refused(bundle, word):
-    with pytest.raises(ValueError, match="use one of pause"):
-        in_alarm(bundle).watch.command(word, 0.0, NOW)
+    with pytest.raises(ValueError, match="use one of ack"):
+        in_alarm(bundle).command(word)
 
 
-def test_an_abandoned_monitor_clears_its_alarm(bundle):
-    (cleared,) = in_alarm(bundle).watch.abandon(NOW + 30)
-    assert cleared.payload["reason"] == "replaced"
-
-
-@pytest.mark.parametrize(
-    "damage", [{"version": 99}, {"fingerprint": "other"}, {"aligner": None}, {"reporter": {}}]
-)
+@pytest.mark.parametrize("damage", [{"fingerprint": "other"}, {"aligner": None}, {"reporter": {}}])
 def test_a_state_that_does_not_fit_is_refused_and_the_watch_starts_afresh(bundle, damage):
     script = in_alarm(bundle)
     with pytest.raises(ValueError, match=r"it was saved|it is damaged"):
@@ -232,4 +232,3 @@ def test_the_view_stays_small_and_keeps_the_peak(bundle):
     assert (view.state, view.steps, view.raised) == ("ok", 2000, 1)
     assert len(view.history) <= 300
     assert max(g for _, g, _ in view.history) == max(stat["g"] for stat in script.on("stat"))
-    assert [alarm["state"] for alarm in view.alarms] == ["cleared", "raised"]

@@ -1,5 +1,7 @@
 """What the other tests of Watch show for simulated bundles, for a fitted one."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
@@ -46,7 +48,7 @@ def test_a_restarted_run_says_what_a_replay_prints(plant, tmp_path, capsys):
     data = write_history(tmp_path / "data.csv", NAMES, table, times=NOW + np.arange(400.0))
     assert calib("replay", data, "--bundle", plant[0]) == 0
     printed = capsys.readouterr().out
-    script = WatchScript(load_bundle(plant[0]), "payload")
+    script = WatchScript(load_bundle(plant[0]), "payload", zone=ZoneInfo("Asia/Tokyo"))
     for part in np.array_split(table, 16):
         script.run(NAMES, part).restart()
     script.wait(4)

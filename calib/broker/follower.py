@@ -15,7 +15,7 @@ STATS = "edged/+/+/stat"
 _MOST_MESSAGES_AHEAD = 5000
 _LEAST_STEPS_AHEAD = 6  # a monitor closes a step only when it has seen the next few
 _MOST_REMEMBERED = 100_000
-_PATIENCE_S = 30.0
+_TIMEOUT_S = 30.0
 
 
 class Follower:
@@ -60,7 +60,7 @@ class Follower:
             return False
         if self._waiting_since is None:
             self._waiting_since = now
-        elif now - self._waiting_since > _PATIENCE_S:
+        elif now - self._waiting_since > _TIMEOUT_S:
             self._topic, self._period = None, math.inf  # it has gone
             return False
         return True

@@ -23,7 +23,7 @@ MOST_MESSAGES_A_SECOND = 10_000
 """Well within what a subscriber written in Python can take."""
 
 _LONGEST_CATCH_UP_S = 0.05
-_PATIENCE_S = 30.0
+_TIMEOUT_S = 30.0
 _ECHO_S, _LONGEST_ECHO_S = 3.0, 300.0
 
 
@@ -67,7 +67,7 @@ class Publisher:
             self._listen(0.0)
             time.sleep(max(0.0, self._free_at - now))
         while not self._connection.publish(topic, payload, qos):
-            if time.monotonic() - now > _PATIENCE_S:
+            if time.monotonic() - now > _TIMEOUT_S:
                 raise self._lost()
             self._listen(1.0)
         self.sent += 1
@@ -87,7 +87,7 @@ class Publisher:
             if (topic, payload, False) in heard or (not heard and now > heard_at + _ECHO_S):
                 break
             heard_at = now if heard else heard_at
-        if not connection.flush(_PATIENCE_S):
+        if not connection.flush(_TIMEOUT_S):
             raise self._lost()
 
     def _listen(self, timeout_s: float) -> None:

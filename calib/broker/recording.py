@@ -10,10 +10,8 @@ from typing import Self
 
 from calib.history.recordings import VERSION, VERSION_COLUMN
 from edged.errors import InputError, RunError
+from edged.text import no_formula
 from edged.units import format_time
-
-# A spreadsheet takes these for the start of a formula. The reader removes one apostrophe.
-_NEEDS_APOSTROPHE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class Recording:
@@ -68,5 +66,5 @@ class Recording:
 @lru_cache(maxsize=200_000)
 def _cell(name: str) -> str:
     line = io.StringIO()
-    csv.writer(line).writerow(["'" + name if name.startswith(_NEEDS_APOSTROPHE) else name])
+    csv.writer(line).writerow([no_formula(name)])
     return line.getvalue().removesuffix("\r\n")

@@ -61,8 +61,8 @@ def run(args: argparse.Namespace) -> None:
     from calib.broker.routes import find_routes, is_topic
     from calib.history import read_history
     from calib.history.notes import counted
-    from edged.messages import list_names
     from edged.service.mqtt.connection import Connection, tool_id
+    from edged.text import list_names
 
     prefix = args.prefix.removesuffix("/") + "/"
     if not is_topic(prefix[:-1]):

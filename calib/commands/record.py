@@ -32,10 +32,10 @@ def run(args: argparse.Namespace) -> None:
     from calib.broker.recorder import Recorder
     from calib.broker.recording import Recording
     from calib.history.notes import counted
-    from edged.messages import list_names
     from edged.service.config import load_config
     from edged.service.mqtt.connection import Connection, tool_id
     from edged.service.signals import Signals
+    from edged.text import list_names
 
     config = load_config(args.config)
     monitors = [one for one in config.monitors if args.monitor in (None, one.name)]

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from calib.fitting.measures import finite, in_blocks, quantiles, scatter, trimmed
-from calib.fitting.temper import RESTLESS, UNPROVEN, Temper
-from edged.detect.arrays import Floats
-from edged.detect.conditioning.tracking import Drift
+from calib.fitting.steadiness import RESTLESS, UNPROVEN, Steadiness
+from edged.kernels.arrays import Floats
+from edged.model.fitted.baselines import Drift
 
 _BLOCK = 5
 # Readings to look ahead, and the fastest gain. A LEVEL lane must not follow mere autocorrelation.
@@ -25,7 +25,7 @@ _STRETCHES, _BEYOND_CHANCE = 6, 3.1
 
 
 def learn_drift(
-    residuals: Floats, resolution: float, temper: Temper, is_level: bool
+    residuals: Floats, resolution: float, steadiness: Steadiness, is_level: bool
 ) -> tuple[float, Drift]:
     """Return the scale of residuals with no gaps, and their drift from the history's start."""
     count = residuals.size
@@ -37,9 +37,11 @@ def learn_drift(
     reach = _REACH * _farthest(path, short) / math.sqrt(short) / scale
     speed = _SPEED * _farthest(path, long) / long / scale
     slowest = min(_SLOWEST / count, UNPROVEN.following)
-    gain = temper.following if temper is RESTLESS else max(gain, temper.following, slowest)
+    gain = (
+        steadiness.following if steadiness is RESTLESS else max(gain, steadiness.following, slowest)
+    )
     start = path[0] / scale
-    return scale, Drift(*np.array([[start, 1, gain, temper.following, reach, speed]]).T)
+    return scale, Drift(*np.array([[start, 1, gain, steadiness.following, reach, speed]]).T)
 
 
 def drifts(residuals: Floats) -> bool:

@@ -6,19 +6,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from calib.fitting.caution import Replay, Trial, choose_caution
 from calib.fitting.drift import drifts
 from calib.fitting.forecasts import Forecast, Forecaster, residuals
 from calib.fitting.grid import Grid
-from calib.fitting.models import StreamModel, join, learn_model, scorings_of, side_by_side
+from calib.fitting.models import StreamModel, join, learn_model
+from calib.fitting.scaling import OutOfFold, choose_scale
+from calib.fitting.steadiness import classify, clustering
 from calib.fitting.streams import LEAST_READINGS, Stream, prepare
-from calib.fitting.temper import clustering, tempers
 from calib.fitting.weighing import Weigher
 from calib.progress import Tick, in_parallel
-from edged.detect.arrays import Flags
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.ingest.aligner import Steps
+from edged.kernels.arrays import Flags
 
 T = TypeVar("T")
 
@@ -30,13 +30,8 @@ class Fit:
     grid: Grid
     used: Flags
     """The steps that had a reading to learn from."""
-    trial: Trial
-
-    def from_the_start(self) -> Bundle:
-        """Return the bundle with its levels where the history began, to replay that through."""
-        assert self.bundle.conditioning is not None
-        drift = side_by_side([scoring.first for scoring in scorings_of(self.models)])
-        return replace(self.bundle, conditioning=replace(self.bundle.conditioning, drift=drift))
+    peaks: list[tuple[int, int]]
+    """The row and stream of the few sharp changes, if any, that cost much sensitivity."""
 
 
 def fit(
@@ -64,7 +59,7 @@ def fit(
         values = steps.values[:, index]
         return prepare(names[index], np.where(skipped, np.nan, values), grid)
 
-    streams = [stream for stream in for_each("habits and cycles", len(names), read) if stream]
+    streams = [stream for stream in for_each("cycles", len(names), read) if stream]
     if not streams:
         raise InputError(
             f"no stream has {LEAST_READINGS} fresh readings to learn from; give more history, or "
@@ -87,27 +82,27 @@ def fit(
         return clustering(left, streams[index].resolution, random), drifts(left)
 
     clusterings, drifting = np.array(for_each("steadiness", size, examine)).T
-    temper_of = tempers(clusterings, int(used.sum()))
+    steadiness_of = classify(clusterings, int(used.sum()))
     bundle = calibrate(size)
     weigher = Weigher(bundle, int(used.sum()), int(drifting.sum()))
     w, scores = np.empty((2, size, int(used.sum())), np.float32)
 
     def learn(index: int, random: np.random.Generator) -> StreamModel:
         model, its_w, its_scores = learn_model(
-            streams, index, forecasts[index], temper_of[index], grid, weigher, random
+            streams, index, forecasts[index], steadiness_of[index], grid, weigher, random
         )
         w[index], scores[index] = its_w[used], its_scores[used]
         return model
 
     models = for_each("lanes", size, learn)
     as_assumed = all(model.plain and not model.peers for model in models)
-    trial = choose_caution(bundle, Replay(bundle, w, scores), w.shape[1], as_assumed)
+    scaling = choose_scale(bundle, OutOfFold(bundle, w, scores), w.shape[1], as_assumed)
     bundle = replace(
         bundle,
         streams=tuple(stream.name for stream in streams),
         usual_steps=np.array([stream.reporting.interval for stream in streams]),
-        conditioning=join(models, grid, timezone, trial.caution),
+        conditioning=join(models, grid, timezone, scaling.scale),
     )
     rows = np.flatnonzero(used)
-    peaks = [(int(rows[row]), stream) for row, stream in trial.peaks]
-    return Fit(bundle, models, grid, used, Trial(trial.caution, rows[trial.alarms], peaks))
+    peaks = [(int(rows[row]), stream) for row, stream in scaling.peaks]
+    return Fit(bundle, models, grid, used, peaks)

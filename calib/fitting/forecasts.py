@@ -11,9 +11,9 @@ from calib.fitting.grid import Grid
 from calib.fitting.measures import FOLDS, folds_between, trimmed
 from calib.fitting.selection import Selection, regress
 from calib.fitting.streams import LEAST_READINGS, Stream
-from edged.detect.arrays import Floats, Integers
-from edged.detect.conditioning import forecast as feature
-from edged.detect.conditioning.forecast import FEATURES, Memory
+from edged.kernels.arrays import Floats, Integers
+from edged.model.fitted import forecast as feature
+from edged.model.fitted.forecast import FEATURES, Memory
 
 Term = tuple[int, int]
 """A stream and one of its features."""
@@ -47,11 +47,11 @@ NO_FORECAST = Forecast([], np.zeros((FOLDS + 1, 1)))
 
 def features_of(stream: Stream, deviations: Floats, grid: Grid, patient: bool = False) -> Floats:
     """Return `features[step, feature]`. If `patient`, a gap makes nothing stale."""
-    patience = np.array([np.inf]) if patient else stream.reporting.habits.patience
+    usable_steps = np.array([np.inf]) if patient else stream.reporting.cleaning.usable_steps
     expected = np.zeros(deviations.size) if stream.expected is None else stream.expected
     cycle = expected.astype(np.float64).reshape(-1, 1)
     features = np.empty((deviations.size, FEATURES, 1))
-    Memory(patience).remember(deviations.reshape(-1, 1) + cycle, cycle, grid.elapsed, features)
+    Memory(usable_steps).remember(deviations.reshape(-1, 1) + cycle, cycle, grid.elapsed, features)
     return features[:, :, 0]
 
 

@@ -10,9 +10,9 @@ from calib.fitting.fit import Fit, fit
 from calib.fitting.sensitivity import smallest_catches
 from calib.fitting.streams import LEAST_READINGS
 from calib.fitting.summary import describe_fit, describe_stream
+from calib.fitting.trial import Trial, try_on_history
 from calib.history import History
 from calib.history.notes import counted
-from calib.replay import Matched, replay
 from calib.replay_summary import describe_reading
 from calib.report import write_report
 from edged.detect.calibration import Bundle
@@ -22,10 +22,6 @@ from edged.ingest.steps import LONGEST_HOLE
 from edged.units import describe_duration
 
 _MOST_VALUES = 10**9
-_REPLAYED = (
-    "The pictures replay the whole history, with any skipped times and incidents, so they can show "
-    "more alarms."
-)
 
 
 @dataclass(frozen=True)
@@ -34,8 +30,7 @@ class Fitted:
     summary: list[str]
     left_out: dict[str, str]
     fit: Fit
-    steps: Steps
-    """With a column for each of the bundle's streams."""
+    trial: Trial
 
 
 def fit_history(
@@ -70,21 +65,20 @@ def fit_history(
     left_out = history.left_out | {name: few for name in names if name not in kept}
     if len(kept) < len(names):
         steps = Steps(steps.times, steps.values.compress([name in kept for name in names], axis=1))
-    summary += describe_fit(fitted, left_out, smallest_catches(fitted, steps.values))
+    trial = try_on_history(fitted, steps)
+    summary += describe_fit(fitted, trial, left_out, smallest_catches(fitted, steps.values))
     made = fitted.bundle.made | {"summary": summary}
     bundle = replace(fitted.bundle, ignored=tuple(left_out), made=made)
-    return Fitted(bundle, summary, left_out, fitted, steps)
+    return Fitted(bundle, summary, left_out, fitted, trial)
 
 
 def report_fit(fitted: Fitted, path: Path, title: str, timezone: str | None) -> None:
-    """Replay the whole history, skipped times and incidents too, and draw it."""
-    matched = Matched(fitted.bundle.streams or (), fitted.steps, missing=(), unknown=())
     models = fitted.fit.models
     write_report(
         path,
         title=title,
-        trace=replay(matched, fitted.fit.from_the_start()),
-        summary=[*fitted.summary, _REPLAYED],
+        trace=fitted.trial.trace,
+        summary=fitted.summary,
         stream_notes={model.stream.name: describe_stream(fitted.fit, model) for model in models},
         left_out=fitted.left_out,
         timezone=timezone,

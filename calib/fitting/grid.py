@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edged.detect.arrays import Floats
-from edged.detect.conditioning.cycles import SiteClock
+from edged.kernels.arrays import Floats
+from edged.model.fitted.cycles import SiteClock
 
 
 @dataclass(frozen=True)

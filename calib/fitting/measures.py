@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from edged.detect.arrays import Flags, Floats, Integers
+from edged.kernels.arrays import Flags, Floats, Integers
 
 FOLDS = 5
 

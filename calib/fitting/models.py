@@ -12,17 +12,17 @@ from calib.fitting.forecasts import NO_FORECAST, Forecast, residuals
 from calib.fitting.grid import Grid
 from calib.fitting.measures import FOLDS, finite, persistence, trimmed
 from calib.fitting.scoring import Scoring, learn_scoring
+from calib.fitting.steadiness import LEAST_STEPS, Steadiness
 from calib.fitting.streams import LEAST_READINGS, Stream
-from calib.fitting.temper import LEAST_STEPS, Temper
 from calib.fitting.weighing import Weigher
-from edged.detect.arrays import Floats, Singles
-from edged.detect.conditioning.forecast import FRESH, Terms
-from edged.detect.conditioning.intake import Habits
-from edged.detect.conditioning.lanes import FORECASTS, LEVEL, OWN, PEERS, Lanes
-from edged.detect.conditioning.model import Conditioning
-from edged.detect.conditioning.tracking import Drift
+from edged.kernels.arrays import Floats, Singles
+from edged.model.fitted.baselines import Drift
+from edged.model.fitted.cleaning import Cleaning
+from edged.model.fitted.conditioning import Conditioning
+from edged.model.fitted.forecast import FRESH, Terms
+from edged.model.fitted.lanes import FORECASTS, LEVEL, OWN, PEERS, Lanes
 
-_Part = TypeVar("_Part", Habits, Drift, Lanes)
+_Part = TypeVar("_Part", Cleaning, Drift, Lanes)
 
 # A level must come and go this many times in the history before it can be held against a band.
 _LEAST_SWINGS = 20
@@ -33,7 +33,7 @@ _MOST_CARRY_OVER = 0.6
 @dataclass(frozen=True)
 class StreamModel:
     stream: Stream
-    temper: Temper
+    steadiness: Steadiness
     forecasts: list[Forecast | None]
     scorings: list[Scoring]
     """For LEVEL, OWN and PEERS. A lane that is not used has no forecast."""
@@ -50,7 +50,7 @@ def learn_model(
     streams: Sequence[Stream],
     index: int,
     learnt: tuple[Forecast, Forecast | None],
-    temper: Temper,
+    steadiness: Steadiness,
     grid: Grid,
     weigher: Weigher,
     random: np.random.Generator,
@@ -67,37 +67,41 @@ def learn_model(
             scorings.append(scorings[OWN])
             continue
         is_level = lane == LEVEL or white
-        scoring, scores[:, lane] = learn_scoring(left, stream.resolution, temper, is_level, random)
+        scoring, scores[:, lane] = learn_scoring(
+            left, stream.resolution, steadiness, is_level, random
+        )
         scorings.append(scoring)
     watch_level = not white and _swings(finite(stream.deviations)) >= _LEAST_SWINGS
     longest_run = stream.reporting.longest_run
-    weighed = weigher.weigh(scores, watch_level, white, temper, longest_run, random)
-    model = StreamModel(stream, temper, forecasts, scorings, weighed.lanes, weighed.plain)
+    weighed = weigher.weigh(scores, watch_level, white, steadiness, longest_run, random)
+    model = StreamModel(stream, steadiness, forecasts, scorings, weighed.lanes, weighed.plain)
     return model, weighed.w, weighed.scores
 
 
-def join(models: Sequence[StreamModel], grid: Grid, timezone: str, caution: float) -> Conditioning:
+def join(
+    models: Sequence[StreamModel], grid: Grid, timezone: str, evidence_scale: float
+) -> Conditioning:
     streams = [model.stream for model in models]
     return Conditioning(
         timezone=timezone,
         end_time=float(grid.times[-1]),
-        habits=side_by_side([stream.reporting.habits for stream in streams]),
+        cleaning=_side_by_side([stream.reporting.cleaning for stream in streams]),
         day=cycles.join(cycles.DAY, [stream.day for stream in streams]),
         week=cycles.join(cycles.WEEK, [stream.week for stream in streams]),
         terms=_terms(models),
-        drift=side_by_side([scoring.last for scoring in scorings_of(models)]),
-        tables=np.stack([scoring.table for scoring in scorings_of(models)]),
-        lanes=side_by_side([model.lanes for model in models]),
+        drift=_side_by_side([scoring.drift for scoring in _scorings_of(models)]),
+        tables=np.stack([scoring.table for scoring in _scorings_of(models)]),
+        lanes=_side_by_side([model.lanes for model in models]),
         farthest=np.array([_farthest(model) for model in models]),
-        caution=caution,
+        evidence_scale=evidence_scale,
     )
 
 
-def scorings_of(models: Sequence[StreamModel]) -> list[Scoring]:
+def _scorings_of(models: Sequence[StreamModel]) -> list[Scoring]:
     return [model.scorings[lane] for lane in range(FORECASTS) for model in models]
 
 
-def side_by_side(parts: Sequence[_Part]) -> _Part:
+def _side_by_side(parts: Sequence[_Part]) -> _Part:
     """Join the parts of single streams into one with a column for each."""
     fields = zip(*map(astuple, parts), strict=True)
     return type(parts[0])(*(np.concatenate(field, axis=-1) for field in fields))

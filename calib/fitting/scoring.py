@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from calib.fitting.drift import learn_drift
 from calib.fitting.measures import SAMPLED_ABOVE, finite, quantiles
-from calib.fitting.temper import Temper
-from edged.detect.arrays import Floats, Singles
-from edged.detect.conditioning.tables import KNOTS, look_up, value_at
-from edged.detect.conditioning.tracking import Drift, Tracker
+from calib.fitting.steadiness import Steadiness
+from edged.kernels.arrays import Floats, Singles
+from edged.model.fitted.baselines import Baselines, Drift
+from edged.model.fitted.tables import KNOTS, look_up, value_at
 
 # The table follows the history up to so many readings from each end, so that the spikes of a spiky
 # stream are no more than rare. From there it is a straight line, so that a huge jump stays huge.
@@ -22,23 +22,22 @@ _LARGEST_SCORE = 100.0
 @dataclass(frozen=True)
 class Scoring:
     scale: float
-    first: Drift
-    last: Drift
-    """At the history's start and at its end."""
+    drift: Drift
+    """At the history's end."""
     table: NDArray[np.float16]
 
 
 def learn_scoring(
     residuals: Floats,
     resolution: float,
-    temper: Temper,
+    steadiness: Steadiness,
     is_level: bool,
     random: np.random.Generator,
 ) -> tuple[Scoring, Singles]:
     """Return how to score a lane, and its scores."""
-    scale, drift = learn_drift(finite(residuals), resolution, temper, is_level)
-    tracker, places = Tracker(drift), np.empty((residuals.size, 1), np.float32)
-    tracker.locate((residuals / scale).reshape(-1, 1), np.zeros(1, np.bool_), places)
+    scale, drift = learn_drift(finite(residuals), resolution, steadiness, is_level)
+    baselines, places = Baselines(drift), np.empty((residuals.size, 1), np.float32)
+    baselines.locate((residuals / scale).reshape(-1, 1), np.zeros(1, np.bool_), places)
     values = finite(value_at(places))
     # Rounding hides where in its step a value lay. Spreading them out keeps the table smooth.
     table = _table(values + resolution / scale * (random.random(values.size) - 0.5))
@@ -47,8 +46,8 @@ def learn_scoring(
         stored = table.astype(np.float16)
         look_up(stored.astype(np.float32)[None], places.view(np.int32), scores)
         table = table - np.clip(finite(scores.astype(np.float64)), -3, 3).mean()
-    last = replace(drift, level=tracker.level, spread=tracker.spread)
-    return Scoring(scale, drift, last, stored), scores[:, 0]
+    last = replace(drift, level=baselines.level, spread=baselines.spread)
+    return Scoring(scale, last, stored), scores[:, 0]
 
 
 def _table(values: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.fitting.measures import FOLDS, leaving_out
-from edged.detect.arrays import Floats, Singles
+from edged.kernels.arrays import Floats, Singles
 
 # Columns have about unit variance, so these are shares of it.
 _RIDGE, _EXACT = 1e-4, 1e-7

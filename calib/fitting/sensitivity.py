@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.fitting.fit import Fit
 from calib.fitting.measures import finite, scatter
-from edged.detect.arrays import Floats
 from edged.detect.calibration import Bundle
-from edged.detect.monitor import Monitor
+from edged.kernels.arrays import Floats
+from edged.monitor import Monitor
 
 WITHIN_STEPS = 200
 SIZES = (0.5, 1, 1.5, 2, 3, 5, 8, 15, 30)
@@ -37,7 +37,7 @@ def smallest_catches(fit: Fit, values: Floats) -> list[Catch] | None:
     spreads = {
         index: model.stream.scale * scatter(finite(model.stream.deviations), 0)
         for index, model in enumerate(fit.models)
-        if not model.stream.reporting.habits.total[0] and np.isfinite(values[rows, index]).any()
+        if not model.stream.reporting.cleaning.total[0] and np.isfinite(values[rows, index]).any()
     }
     varying = [index for index, spread in spreads.items() if spread]
     if not varying:
@@ -66,7 +66,9 @@ def _delay(bundle: Bundle, times: Floats, values: Floats, stream: int, shift: fl
     monitor = Monitor(bundle)
     values[_LEAD_IN:, stream] += shift
     for step, time in enumerate(times.tolist()):
-        event = monitor.step(values[step], time).event
-        if event and step >= _LEAD_IN and any(cause.index == stream for cause in event.causes):
+        events = monitor.step(values[step], time).incidents
+        if step >= _LEAD_IN and any(
+            one.index == stream for event in events for one in event.causes
+        ):
             return step - _LEAD_IN + 1
     return np.inf

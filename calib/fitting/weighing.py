@@ -18,11 +18,11 @@ from calib.fitting.measures import (
     persistence,
     quantiles,
 )
-from calib.fitting.temper import RESTLESS, STEADY, Temper
-from edged.detect.arrays import Floats, Singles
+from calib.fitting.steadiness import RESTLESS, STEADY, Steadiness
 from edged.detect.calibration import Bundle
-from edged.detect.conditioning.lanes import LANES, LEVEL, OWN, PEERS, SPREAD, Lanes
 from edged.detect.local.protocol import LocalStatistic
+from edged.kernels.arrays import Floats, Singles
+from edged.model.fitted.lanes import LANES, LEVEL, OWN, PEERS, SPREAD, Lanes
 
 # A lane is judged by the peak that it reaches once in so many readings. An ideal W stays for
 # about _PEAK_STEPS above a level that it has passed.
@@ -67,7 +67,7 @@ class Weigher:
         scores: Singles,
         watch_level: bool,
         white: bool,
-        temper: Temper,
+        steadiness: Steadiness,
         longest_run: float,
         random: np.random.Generator,
     ) -> Weighed:
@@ -75,20 +75,22 @@ class Weigher:
         known = [finite(lane.astype(np.float64)) for lane in scores.T]
         used = np.array([watch_level, True, known[PEERS].size > 0, not self._by_rank])
         used[SPREAD] &= bool(np.ptp(known[OWN]))
-        ideal = temper is STEADY and all(_is_ideal(known[k]) for k in (OWN, PEERS) if used[k])
+        ideal = steadiness is STEADY and all(_is_ideal(known[k]) for k in (OWN, PEERS) if used[k])
         persistences = [persistence(one) if one.size else 1.0 for one in known]
         slow = np.array([True, *(one > _LIKE_A_LEVEL for one in persistences[1:]), False])
         of_peers = used[PEERS] and not slow[PEERS] and _looks_normal(known[OWN], known[PEERS])
 
-        shifts = np.where(slow, temper.level_shift, temper.forecast_shift)
-        shifts[SPREAD] = _IDEAL_SPREAD_SHIFT if ideal else temper.spread_shift
+        shifts = np.where(slow, steadiness.level_shift, steadiness.forecast_shift)
+        shifts[SPREAD] = _IDEAL_SPREAD_SHIFT if ideal else steadiness.spread_shift
         roots = np.sqrt(np.abs(known[PEERS if of_peers else OWN]))
-        stream = _Stream(scores, used, roots, of_peers, ideal, temper, longest_run)
+        stream = _Stream(scores, used, roots, of_peers, ideal, steadiness, longest_run)
         present = np.isfinite(scores[:, LEVEL])
-        plain = self._still and white and (ideal or (temper is STEADY and _is_ideal(known[OWN])))
+        plain = (
+            self._still and white and (ideal or (steadiness is STEADY and _is_ideal(known[OWN])))
+        )
         if plain:
             trial = self._run(stream, np.where(np.arange(LANES) == OWN, 0, shifts), random)
-            plain = self._rooms(trial[2][present, OWN], temper)[-1] * _PLAIN_PEAK_ALLOWANCE > 1
+            plain = self._rooms(trial[2][present, OWN], steadiness)[-1] * _PLAIN_PEAK_ALLOWANCE > 1
         lanes, gains, w = trial if plain else self._run(stream, shifts, random)
 
         w /= gains**2
@@ -97,16 +99,11 @@ class Weigher:
         for lane in np.flatnonzero(used).tolist():
             if not slow[lane] and lane != SPREAD:
                 persistences[lane] = persistence(known[lane], 12)
-            by_fold[lane] = self._weights(w[present, lane], persistences[lane], temper)
+            by_fold[lane] = self._weights(w[present, lane], persistences[lane], steadiness)
         if plain:
             by_fold[OWN] = 1
         weights = by_fold[:, FOLDS]
-        plunges = temper.plunge * gains**2
-        if temper is STEADY:
-            plunges /= np.where(slow & used, np.maximum(weights, 1e-6), 1)
-        if ideal:
-            plunges[OWN:] = math.inf  # the alarm's own tests know better
-        lanes.weight[:, 0], lanes.plunge[:, 0] = weights / gains**2, plunges
+        lanes.weight[:, 0] = weights / gains**2
 
         tried = by_fold[:, :FOLDS] ** self._held_out * weights[:, None] ** (1 - self._held_out)
         by_lane = np.ascontiguousarray(w.T)
@@ -126,7 +123,7 @@ class Weigher:
             gains = self._smallest_shift / np.maximum(shifts, self._smallest_shift)
         lanes = stream.lanes(gains, shifts[SPREAD])
         fed = np.empty((len(stream.scores), LANES, 1), np.float32)
-        lanes.feed(stream.scores[:, :, None], lanes.shift, lanes.gain, fed)
+        lanes.feed(stream.scores[:, :, None], fed)
         if self._by_rank:
             variances = [
                 finite(lane[lane != 0]).var() if np.nansum(lane**2) else 0
@@ -138,16 +135,16 @@ class Weigher:
         self._local.update(self._local.blank(LANES), fed[:, :, 0], w)
         return lanes, gains, w
 
-    def _weights(self, w: Singles, persistence: float, temper: Temper) -> Floats:
+    def _weights(self, w: Singles, persistence: float, steadiness: Steadiness) -> Floats:
         """Return a lane's weight without the peaks of each fold, and then with all."""
         usual = quantiles(w.astype(np.float64), (0.99,))[0]
-        room = self._distribution.level(temper.usual_chance) / max(usual, 1e-9)
-        rooms = self._rooms(w, temper)
-        if temper is RESTLESS:  # its peaks already show most of its persistence
+        room = self._distribution.level(steadiness.usual_chance) / max(usual, 1e-9)
+        rooms = self._rooms(w, steadiness)
+        if steadiness is RESTLESS:  # its peaks already show most of its persistence
             return np.minimum(rooms, min(max(persistence, 1) ** -0.5, room))
         return np.minimum(_PEAK_ALLOWANCE * rooms, min(1 / max(persistence, 1), room))
 
-    def _rooms(self, w: Singles, temper: Temper) -> Floats:
+    def _rooms(self, w: Singles, steadiness: Steadiness) -> Floats:
         """Return an ideal W's rare peak over this one's, without each fold and then with all."""
         highs = in_blocks(w.astype(np.float64), min(100, max(w.size // 10, 1))).max(axis=1)
         padded = np.pad(highs, 1)
@@ -155,9 +152,11 @@ class Weigher:
         peaks = np.where((highs >= padded[2:]) & (highs >= padded[:-2]), highs, 0)
         folds = np.arange(peaks.size) * FOLDS // peaks.size
         kept = (peaks[folds != fold] for fold in range(FOLDS + 1))
-        return np.array([self._room(one, w.size * one.size // peaks.size, temper) for one in kept])
+        return np.array(
+            [self._room(one, w.size * one.size // peaks.size, steadiness) for one in kept]
+        )
 
-    def _room(self, peaks: Floats, readings: int, temper: Temper) -> float:
+    def _room(self, peaks: Floats, readings: int, steadiness: Steadiness) -> float:
         ordered = np.sort(peaks)
 
         def room_at(rank: int) -> float:
@@ -165,7 +164,7 @@ class Weigher:
             return ideal / max(float(ordered[-rank]), 1e-9)
 
         rank = 1 + readings // _READINGS_A_PEAK
-        if temper is not RESTLESS:
+        if steadiness is not RESTLESS:
             return room_at(rank)
         return max(room_at(1), room_at(rank + _OUTLIERS) / _MOST_OVER_USUAL)
 
@@ -177,17 +176,17 @@ class _Stream:
     roots: Floats
     of_peers: bool
     ideal: bool
-    temper: Temper
+    steadiness: Steadiness
     longest_run: float
 
     def lanes(self, gains: Floats, spread_shift: float) -> Lanes:
-        table = np.zeros((6, LANES, 1), np.float32)
-        shift, gain, _, _, handicap, _ = table[:, :, 0]
+        table = np.zeros((5, LANES, 1), np.float32)
+        shift, gain, _, _, handicap = table[:, :, 0]
         gain[:] = gains * self.used
         gain[SPREAD] /= max(self.roots.std(), _ROOT_SD)
         shift[SPREAD], handicap[SPREAD] = self.roots.mean(), _SPREAD_HANDICAP
         # A spread that is followed is too wide after each noisy spell, which is no news.
-        quietest = -0.45 * spread_shift * gains[SPREAD] if self.temper.following else -math.inf
+        quietest = -0.45 * spread_shift * gains[SPREAD] if self.steadiness.following else -math.inf
         rest = np.array([[quietest, self.of_peers, self.ideal, self.longest_run]], np.float32)
         return Lanes(*table, *rest.T)
 

@@ -14,8 +14,8 @@ from calib.history.table import Table
 from calib.history.time_columns import TimeColumn, find_time_columns, read_times, text_of
 from calib.history.times import settle_exactly, to_end_of_day
 from calib.history.vocabulary import plain
-from edged.detect.arrays import Flags, Floats
 from edged.errors import InputError
+from edged.kernels.arrays import Flags, Floats
 
 _START = re.compile(r".*(start|begin).*|from|since|von|anfang|début|inicio")
 _END = re.compile(r"(event|time|date)?(end|stop|finish).*|to|until|bis|fin")

@@ -14,9 +14,9 @@ from calib.history.series import Series
 from calib.history.table import Values
 from calib.history.text import Codes, Text
 from calib.history.time_columns import text_of
-from edged.detect.arrays import Flags, Floats, Integers
 from edged.errors import InputError
-from edged.messages import printable
+from edged.kernels.arrays import Flags, Floats, Integers
+from edged.text import printable
 from edged.units import format_time
 
 _HOUR = 3600.0

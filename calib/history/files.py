@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from calib.history.notes import Notes, quoted
 from edged.errors import InputError
-from edged.messages import printable
+from edged.text import printable
 
 BLOCK_BYTES = 8 << 20
 """Text is parsed in blocks of about this size, so that memory holds numbers and not their text."""

@@ -13,7 +13,7 @@ from calib.history.vocabulary import (
     names_unit,
     plain,
 )
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _LEAST_ROWS = 20
 _WEIGHED_COLUMNS = 8

@@ -10,7 +10,7 @@ from calib.history.table import Table
 from calib.history.text import Codes
 from calib.history.time_columns import TimeColumn, choose_time_column, find_time_columns
 from calib.history.vocabulary import names_aside, names_unit, names_values, plain, time_rank
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop", "_time", "_value")
 

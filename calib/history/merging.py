@@ -15,8 +15,8 @@ from calib.history.labels import undated
 from calib.history.notes import Notes, counted, quoted
 from calib.history.series import Series
 from calib.history.vocabulary import names_values
-from edged.detect.arrays import Floats, Integers
-from edged.messages import printable
+from edged.kernels.arrays import Floats, Integers
+from edged.text import printable
 
 
 def name_by_file(pieces: list[Piece], notes: Notes, *, several: bool) -> list[Piece]:

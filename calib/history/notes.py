@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from edged.messages import printable
+from edged.text import printable
 
 _MOST_NOTES, _MOST_LISTED = 20, 10
 

@@ -6,9 +6,9 @@ import polars as pl
 from calib.history.cells import read_cell
 from calib.history.notes import Notes, quoted
 from calib.history.text import Codes, coded
-from edged.detect.arrays import Floats
 from edged.errors import InputError
 from edged.ingest.readings import LARGEST_VALUE
+from edged.kernels.arrays import Floats
 
 _MOST_UNITS = 255
 _EVIDENCE_CELLS = 2000

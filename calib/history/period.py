@@ -6,7 +6,7 @@ from statistics import median_low
 import numpy as np
 
 from calib.history.series import Series
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _MINUTE, _HOUR, _DAY = 60.0, 3600.0, 86400.0
 _ROUND_PERIODS = (

@@ -20,7 +20,7 @@ from calib.history.series import History
 from calib.history.time_columns import read_times
 from calib.history.times import settle
 from edged.errors import InputError
-from edged.messages import list_names, printable
+from edged.text import list_names, printable
 from edged.units import describe_duration
 
 

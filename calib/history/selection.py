@@ -12,9 +12,9 @@ from calib.history.options import HistoryOptions
 from calib.history.series import Series
 from calib.history.stamps import read_stamp
 from calib.history.vocabulary import plain, time_rank
-from edged.detect.arrays import Floats
 from edged.errors import InputError
-from edged.messages import printable
+from edged.kernels.arrays import Floats
+from edged.text import printable
 
 _LABEL = re.compile(
     r"(is|has)?(anomal(y|ies|ous)|attack|outlier|changepoint)s?(flag|type|class)?|.*labels?"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from edged.detect.arrays import Floats
+    from edged.kernels.arrays import Floats
 
 
 class Series(NamedTuple):

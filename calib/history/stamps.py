@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.history.options import DATE_ORDERS
 from calib.history.text import Codes
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _MONTHS = {

@@ -14,8 +14,8 @@ from calib.history.numbers import Numbers
 from calib.history.stamps import read_stamp
 from calib.history.text import Codes, Text, coded
 from calib.history.vocabulary import names_streams, plain, time_rank
-from edged.detect.arrays import Floats
 from edged.ingest.readings import LARGEST_VALUE
+from edged.kernels.arrays import Floats
 
 _SAMPLED_ROWS = 16
 

@@ -10,9 +10,9 @@ from calib.history.table import Table
 from calib.history.text import Text, coded
 from calib.history.times import from_numbers, from_words, kind_of_numbers, numbers_in
 from calib.history.vocabulary import hints_at_time, names_streams, plain, time_rank
-from edged.detect.arrays import Floats
 from edged.errors import InputError
-from edged.messages import list_names
+from edged.kernels.arrays import Floats
+from edged.text import list_names
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 # The finer and the surer, the earlier.

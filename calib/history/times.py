@@ -13,8 +13,8 @@ from calib.history.options import HistoryOptions
 from calib.history.stamps import Stamp, Times, offset_in_name, read_stamp
 from calib.history.text import Codes, coded
 from calib.history.zones import find_clock_change, localize, offset_called, wall_text
-from edged.detect.arrays import Flags, Floats
 from edged.errors import InputError
+from edged.kernels.arrays import Flags, Floats
 
 _DAY = 86400.0
 _FIRST_EPOCH, _LAST_EPOCH = 7.9e8, 4.1e9  # 1995 to 2099

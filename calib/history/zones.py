@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from calib.history.text import Codes
-from edged.detect.arrays import Flags, Floats
+from edged.kernels.arrays import Flags, Floats
 
 _HOUR, _WEEK = 3600, 7 * 86400
 # Between them, these change their clocks when nearly every place that does so does.

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 
 from calib.report.markup import Html, tag
-from edged.detect.arrays import Floats, Integers
 from edged.ingest.steps import LONGEST_HOLE
+from edged.kernels.arrays import Floats, Integers
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _DAY = 86400

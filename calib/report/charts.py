@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.report.axis import Axis
 from calib.report.markup import Html, brief, joined, number, tag
-from edged.detect.arrays import Flags, Floats, Integers
+from edged.kernels.arrays import Flags, Floats, Integers
 
 WIDTH = HEIGHT = 1000
 

@@ -1,4 +1,4 @@
-"""How each stream fared: its readings, its range and the alarms that named it."""
+"""How each stream fared: its readings, its range and the incidents that named it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ import numpy as np
 
 from calib.history.notes import counted
 from calib.replay import Trace
-from calib.report.alarms import Episode
 from calib.report.axis import Axis
+from calib.report.incidents import Episode
 from calib.report.markup import Html, brief, joined, number, stream_name, table, tag
-from edged.detect.arrays import Floats, Integers
+from edged.kernels.arrays import Floats, Integers
 
 _CELLS_AT_ONCE = 2_000_000
 _SAMPLED_STEPS = 2000
@@ -31,7 +31,7 @@ class Health:
     episodes: list[list[Episode]]
 
     def ranking(self) -> Integers:
-        """Return the streams, worst first: those named in an alarm, then by their highest W."""
+        """Return the streams, worst first: those named in an incident, then by their highest W."""
         return np.lexsort((-self.peak_w, np.array([not named for named in self.episodes])))
 
 
@@ -100,10 +100,10 @@ def _state(axis: Axis, health: Health, column: int) -> tuple[str, str]:
     if not readings:
         return "warn", "no readings"
     episodes = health.episodes[column]
-    states = [f"in {counted(len(episodes), 'alarm')}"] if episodes else []
+    states = [f"in {counted(len(episodes), 'incident')}"] if episodes else []
     usual_gap = (last - first + 1) / readings
     if len(axis.times) - 1 - last > max(30 * usual_gap, 0.02 * len(axis.times)):
         states.append(f"silent since {axis.describe(axis.times[last])}")
     if states:
         return "bad" if episodes else "warn", "; ".join(states)
-    return "", "constant" if health.lowest[column] == health.highest[column] else "no alarm"
+    return "", "constant" if health.lowest[column] == health.highest[column] else "no incident"

@@ -6,7 +6,7 @@ from calib.replay import Trace
 from calib.report.axis import Axis
 from calib.report.charts import WIDTH, canvas, runs
 from calib.report.markup import Html, number, stream_name, tag
-from edged.detect.arrays import Integers, Singles
+from edged.kernels.arrays import Integers, Singles
 
 MOST_ROWS = 40
 _MOST_COLUMNS = 250
@@ -58,7 +58,7 @@ def _bounds(trace: Trace, w: Singles) -> list[float]:
     # However calm the streams are, a W that can raise no alarm must not look like a fault.
     lowest = max(lowest, trace.sure_level / _DEEPEST)
     # In a replay that is mostly in alarm the usual W is huge, yet what raised an alarm must show.
-    named = [alarm.messages[0].payload["streams"] for alarm in trace.alarms]
+    named = [incident.messages[0].payload["streams"] for incident in trace.incidents]
     if raising := [streams[0]["w"] for streams in named if streams and streams[0]["w"] > 0]:
         lowest = min(lowest, float(np.median(raising)) / 2)
     return [float(f"{bound:.2g}") for bound in lowest * np.geomspace(_PALEST, _DEEPEST, _LEVELS)]

@@ -13,16 +13,16 @@ import numpy as np
 
 from calib.history.notes import counted
 from calib.replay import Trace
-from calib.report.alarms import alarm_list, find_episodes
 from calib.report.axis import Axis
 from calib.report.charts import Bands, g_chart, value_chart
 from calib.report.health import Health, examine, health_table
 from calib.report.heat_map import heat_map
+from calib.report.incidents import find_episodes, incident_list
 from calib.report.markup import Html, joined, section, stream_name, table, tag
 from calib.score import Outcome, Score
 from edged import __version__
-from edged.detect.arrays import Flags
 from edged.errors import InputError
+from edged.kernels.arrays import Flags
 from edged.units import describe_duration
 
 _NOTHING: Mapping[str, str] = MappingProxyType({})
@@ -86,7 +86,7 @@ def _body(
     yield section(
         "overview",
         "Evidence of change",
-        "G sums up all the streams. An alarm is raised when it passes the limit h.",
+        "G sums up all the streams. An incident is raised when it passes the limit h.",
         tag("div.whole", g_chart(axis, trace.g, trace.h, bands)),
         _legend(axis, bands),
     )
@@ -100,13 +100,15 @@ def _body(
     )
     if episodes:
         about = "Open a line to see when each stream changed. The strongest have close-ups."
-        yield section("alarms", "Alarms", about, alarm_list(trace, axis, episodes, bands, score))
+        yield section(
+            "alarms", "Incidents", about, incident_list(trace, axis, episodes, bands, score)
+        )
     if score:
         yield _events(axis, score)
     yield section(
         "worst",
         "The streams with the most evidence",
-        "Their readings as they came, with every peak kept. Red marks the alarms that name them.",
+        "Their readings as they came, with every peak kept. Red marks their incidents.",
         tag("div.whole", *_worst_streams(trace, axis, health, events, notes)),
     )
     yield section("health", "Stream health", "", health_table(trace, axis, health, notes))
@@ -123,7 +125,7 @@ def _tiles(trace: Trace, score: Score | None) -> Iterator[Html]:
 
     share = float(trace.in_alarm.mean())
     yield tile("Streams", f"{len(trace.matched.names):,}")
-    yield tile("Alarms", f"{len(trace.alarms):,}", "bad" if trace.alarms else "good")
+    yield tile("Incidents", f"{len(trace.incidents):,}", "bad" if trace.incidents else "good")
     yield tile("Time in alarm", "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}")
     if score is None:
         return

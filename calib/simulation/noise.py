@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from edged.detect.arrays import Integers, Singles
-from edged.detect.jit import kernel
+from edged.kernels.arrays import Integers, Singles
+from edged.kernels.jit import kernel
 
 # Sixteen random bits choose one of these equally likely cells, and its middle is the value.
 _CELLS = 1 << 16

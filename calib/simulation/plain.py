@@ -8,7 +8,7 @@ import numpy as np
 from calib.progress import Tick, in_parallel
 from calib.simulation.curve import Curve
 from calib.simulation.plants import Plants, Scheme
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _TASKS = 8
 _STREAMS_SIDE_BY_SIDE = 1024

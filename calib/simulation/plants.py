@@ -6,12 +6,12 @@ import numpy as np
 
 from calib.simulation.noise import normal
 from calib.simulation.steady_state import memory
-from edged.detect.arrays import Floats, Integers, Singles
 from edged.detect.calibration import Bundle
 from edged.detect.combined import Combined
 from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GlobalChoice
 from edged.detect.local.protocol import LocalStatistic
+from edged.kernels.arrays import Floats, Integers, Singles
 
 # Scores handled in one call: enough to outweigh Python, few enough to stay in the cache.
 BLOCK_VALUES = 1 << 17

@@ -9,8 +9,8 @@ import numpy as np
 from calib.progress import Tick, in_parallel
 from calib.simulation.noise import normal
 from calib.simulation.plants import Plants, Scheme
-from edged.detect.arrays import Floats, Integers, Singles
-from edged.detect.scores import RankScorer
+from edged.kernels.arrays import Floats, Integers, Singles
+from edged.model.ranks import RankModel
 
 _TASKS = 8
 _STREAMS_SIDE_BY_SIDE = 1024
@@ -90,13 +90,13 @@ def _scores(
     scheme: Scheme, scenario: Scenario, plants: int, random: np.random.Generator
 ) -> Callable[[int, Integers], Singles]:
     """Return a source of the next steps' scores. Plants that have finished get gaps."""
-    noise, scorer = scenario.noise(random, plants, scheme.size), None
+    noise, model = scenario.noise(random, plants, scheme.size), None
     shift, spread = np.float32(scenario.shift), np.float32(scenario.spread)
     if scenario.ranked:
         # Ranks say nothing of the values ranked, so the pool may stand for the steps before.
         references = scheme.local.reference_size
-        scorer = RankScorer(plants * scheme.size, references, int(random.integers(2**31)))
-        _rank(scorer, noise(references + STEPS_BEFORE_CHANGE))
+        model = RankModel(plants * scheme.size, references, int(random.integers(2**31)))
+        _rank(model, noise(references + STEPS_BEFORE_CHANGE))
 
     def take(steps: int, finished: Integers) -> Singles:
         by_plant = noise(steps).reshape(steps, plants, scheme.size)
@@ -104,13 +104,13 @@ def _scores(
         by_plant += shift
         by_plant[:, finished] = np.nan
         readings = by_plant.reshape(steps, -1)
-        if scorer:
-            _rank(scorer, readings)
+        if model:
+            _rank(model, readings)
         return readings
 
     return take
 
 
-def _rank(scorer: RankScorer, readings: Singles) -> None:
+def _rank(model: RankModel, readings: Singles) -> None:
     for values, scores in zip(readings.astype(np.float64), readings, strict=True):
-        scorer.score(values, scores)
+        model.score(values, 0.0, scores[None])

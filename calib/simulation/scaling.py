@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from calib.progress import Tick, in_parallel
 from calib.simulation.curve import Curve
 from calib.simulation.plants import BLOCK_VALUES, Scheme
-from edged.detect.arrays import Floats
+from edged.kernels.arrays import Floats
 
 _TASKS = 8
 _DRAWS = 12_000

@@ -15,7 +15,7 @@ from calib.progress import Tick, in_parallel
 from calib.simulation.curve import Curve
 from calib.simulation.plants import Plants, Scheme
 from calib.simulation.steady_state import memory
-from edged.detect.arrays import Floats, Integers
+from edged.kernels.arrays import Floats, Integers
 
 _POPULATIONS = 4
 _BATCHES = 4  # of each population's run, for the standard error

@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.progress import Tick, in_parallel
 from calib.simulation.noise import normal
-from edged.detect.arrays import Singles
 from edged.detect.distribution import Distribution
 from edged.detect.local.protocol import LocalStatistic
+from edged.kernels.arrays import Singles
 
 _TASKS = 8
 _BLOCK = 32

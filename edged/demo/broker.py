@@ -13,7 +13,7 @@ from amqtt.broker import Broker
 from edged.errors import RunError
 
 _LOOPBACK = "127.0.0.1"  # amqtt's default is every interface
-_PATIENCE_S = 30.0
+_TIMEOUT_S = 30.0
 
 
 def free_port() -> int:
@@ -32,13 +32,13 @@ def embedded_broker(port: int | None = None) -> Iterator[int]:
     stop: Future[None] = Future()
     thread = threading.Thread(target=lambda: asyncio.run(_serve(port, started, stop)), daemon=True)
     thread.start()
-    if error := started.exception(_PATIENCE_S):
+    if error := started.exception(_TIMEOUT_S):
         raise RunError(f"cannot start the embedded broker on port {port}: {error}")
     try:
         yield port
     finally:
         stop.set_result(None)
-        thread.join(_PATIENCE_S)
+        thread.join(_TIMEOUT_S)
 
 
 async def _serve(port: int, started: Future[None], stop: Future[None]) -> None:

@@ -152,6 +152,11 @@ FAULTS = (
         },
     ),
     Fault(
+        "The filter clogs, and the pressure across it rises.",
+        "The filter is changed.",
+        {"filter/pressure_drop": lambda value, age: value + 0.15},
+    ),
+    Fault(
         "The flow meter of pump 1 sticks at an ordinary value.",
         "The flow meter is cleaned.",
         {"pump1/flow": lambda value, age: 66.0},

@@ -36,20 +36,37 @@ port = 0
 name = "plant"
 bundle = "plant.msgpack"
 clock = "payload"
+timezone = "UTC"
 
 [[monitor.source]]
 topic = "plant/#"
 strip_prefix = "plant/"
+
+[[monitor.stream]]
+match = "*temp*"
+unit = "°C"
+
+[[monitor.stream]]
+match = "*/pressure*"
+unit = "bar"
+
+[[monitor.stream]]
+match = "*/vibration"
+unit = "mm/s"
+
+[[monitor.stream]]
+match = "*/flow"
+unit = "m³/h"
 """
 _STEP_S, _QUICKEST_STEP_S = 0.1, 0.02
 _OVER_BY_S = 80.0
 _MOST_STEPS_AHEAD = 20
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _DAY_S, _WEEK_S, _FIRST_MONDAY = 86400, 7 * 86400, 4 * 86400
 
 
 def run_demo(duration_s: float | None) -> None:
-    """Tell the story of one fault, and of more until the page has been up for `duration_s`."""
+    """Tell the story of two faults, and of more until the page has been up for `duration_s`."""
     began = time.monotonic()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # a shell's & ignores SIGINT
         signal.signal(number, signal.default_int_handler)
@@ -66,7 +83,9 @@ def run_demo(duration_s: float | None) -> None:
             _say(
                 f"5. The plant runs {PERIOD_S / step_s:,.0f} times faster than life (times in UTC)."
             )
-            _say("   G is the evidence of a change. An alarm comes when it passes the limit, |.\n")
+            _say(
+                "   G is the evidence of a change. An incident comes when it passes the limit, |.\n"
+            )
             until = time.monotonic() + (duration_s or 0)
             _stream(plant, story, daemon, step_s, until=-math.inf)
             _say(f"\n{story.summary()}")
@@ -97,7 +116,7 @@ class _Daemon:
 
     def __init__(self, keeper: Keeper, link: Connection, port: int) -> None:
         _say(f"\n4. Starting the daemon:\n\n   $ {_RUN}")
-        (keeper.folder / "edged.toml").write_text(_CONFIG.format(port=port))
+        (keeper.folder / "edged.toml").write_text(_CONFIG.format(port=port), "utf-8")
         self._link = link
         self._log: Path = keeper.folder / "edged.log"
         with self._log.open("wb") as log:
@@ -132,7 +151,7 @@ class _Daemon:
             self._heard_at = time.monotonic()
         if self._process.poll() is not None:
             raise RunError(f"the daemon has ended. Its log:\n{self._read_log()}")
-        if time.monotonic() - self._heard_at > _PATIENCE_S:
+        if time.monotonic() - self._heard_at > _TIMEOUT_S:
             raise RunError(f"the daemon takes no steps. Its log:\n{self._read_log()}")
         return heard
 

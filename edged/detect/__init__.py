@@ -1,1 +1,1 @@
-"""Private. Numbers in, events out: no sockets, files, clocks or logging."""
+"""Private. Scores in, W and G out: the paper, and nothing about incidents."""

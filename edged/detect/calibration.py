@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from edged.detect.arrays import Floats, Singles
-from edged.detect.conditioning.model import Conditioning
 from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GlobalChoice
 from edged.detect.local.protocol import LocalStatistic
+from edged.kernels.arrays import Floats, Singles
+from edged.model.fitted.conditioning import Conditioning
 
 # A healthy W that passes a high level stays above it for about so many steps.
 _STEPS_ABOVE = 8
@@ -26,7 +26,7 @@ class Bundle:
     arl0: float
     """The budget: the mean number of steps between false alarms."""
     h: float
-    """The limit. G above it raises an alarm."""
+    """The limit. G above it raises an incident."""
 
     local: LocalStatistic = field(repr=False)
     global_choice: GlobalChoice = field(repr=False)
@@ -34,7 +34,7 @@ class Bundle:
     pool: Singles = field(repr=False)
     """Healthy steady states of the local statistic, a column each."""
     false_name_rate: float = field(repr=False)
-    """The chance that an alarm names a given unchanged stream."""
+    """The chance that an incident names a given unchanged stream."""
     seed: int = field(default=0, repr=False)
     ignored: tuple[str, ...] = field(default=(), repr=False)
     """Streams that the history had and `fit` left out."""
@@ -49,6 +49,11 @@ class Bundle:
     @property
     def global_kind(self) -> str:
         return self.global_choice.kind
+
+    @property
+    def top_level(self) -> float:
+        """About the largest W in a healthy step."""
+        return self.distribution.level(min(0.1, 1 / self.size))
 
     @property
     def sure_level(self) -> float:

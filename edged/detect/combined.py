@@ -7,10 +7,11 @@ like a window does, and finds a step some 4% sooner than smoothing once.
 
 import numpy as np
 
-from edged.detect.arrays import Flags, Floats, Integers, Singles
 from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GlobalChoice, Quantile
-from edged.detect.jit import summing_kernel
+from edged.kernels.arrays import Flags, Floats, Integers, Singles
+from edged.kernels.jit import summing_kernel
+from edged.state import Schema
 
 _DECAYS = np.array([0.4, 0.6, 0.7])
 # Between the value smoothed once and twice, which also keeps the second at unit variance.
@@ -20,7 +21,7 @@ _LARGEST = 6.0
 
 
 class Combined(Quantile):
-    saved = ("_smoothed",)
+    schema = Schema(smoothed="_smoothed")
 
     def __init__(self, choice: GlobalChoice, distribution: Distribution, size: int) -> None:
         super().__init__(choice, distribution, size)
@@ -43,6 +44,13 @@ class Combined(Quantile):
         super().combine(w, scores, g)
         offset, scale = float(self._choice.dense_offset), float(self._choice.dense_scale)
         _raise_to_dense(scores, self._smoothed, offset, scale, g)
+
+    def without(self, streams: Integers, w: Singles, g: Floats) -> None:
+        super().combine(w, w, g)
+        squares = np.square(self._smoothed[0, :, 1], dtype=np.float64)
+        squares[:, streams] = 1
+        dense = squares.sum(axis=1).max() - self._choice.dense_offset
+        g[0] = max(g[0], self._choice.dense_scale * dense)
 
 
 @summing_kernel

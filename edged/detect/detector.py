@@ -1,107 +1,102 @@
-"""From values to G, and what an alarm needs to know about the streams behind it."""
+"""From scores to W and G, and how and since when a stream has changed."""
 
 from typing import Any
 
 import numpy as np
 
-from edged.detect.arrays import Flags, Floats, Integers, Restorable, Singles
 from edged.detect.calibration import Bundle
-from edged.detect.conditioning.evidence import FittedEvidence
 from edged.detect.evidence import Evidence
 from edged.detect.presence import Presence
+from edged.kernels.arrays import Integers, Singles
+from edged.state import Saved, Schema
 
 _REMEMBERED_STEPS = 4096
-# By log10 of the budget, the share of its evidence that a faded alarm has left. Where false alarms
-# are frequent they must be short, or they would come less often than stated.
+# By log10 of the budget, how far from typical to the limit the evidence may be while G is calm.
+# Where false alarms are frequent, a typical G is itself near the limit.
 _CALM_SHARES = (2, 3, 4), (0.9, 0.58, 0.45)
 
 
-class Detector(Restorable):
-    saved = ("evidence", "presence", "_global", "g", "step", "busy", "_busy_steps")
+class Detector(Saved):
+    schema = Schema(
+        evidence="evidence",
+        presence="presence",
+        statistic="_statistic",
+        busy="busy",
+        busy_steps="_busy_steps",
+    )
 
-    def __init__(self, bundle: Bundle) -> None:
-        self.bundle = bundle
-        model = bundle.conditioning
-        self.evidence = Evidence(bundle) if model is None else FittedEvidence(bundle, model)
+    def __init__(self, bundle: Bundle, evidence: Evidence) -> None:
+        self.bundle, self.evidence = bundle, evidence
+        self.w: Singles = evidence.w[0]
         self.presence = Presence(bundle.size, bundle.usual_steps)
-        self._global = bundle.global_choice.build(bundle.distribution, bundle.size)
+        self._statistic = bundle.global_choice.build(bundle.distribution, bundle.size)
         share = float(np.interp(np.log10(bundle.arl0), *_CALM_SHARES))
-        self.calm = self._global.part_way(bundle.h, share)
-        """The G at which an alarm has faded."""
-        self.g = 0.0
-        self.step = -1
+        self.calm = self._statistic.part_way(bundle.h, share)
+        """A G that shows nothing under way."""
         self.busy = 0
         """Steps that had any evidence. The others change nothing, so ages count only these."""
         self._busy_steps = np.zeros(_REMEMBERED_STEPS, np.int64)
         self._g = np.zeros(1)
-        self._start_from_pool()
+        self._other_w = np.zeros_like(evidence.w)
+        self._stand_ins = np.zeros(0, np.float32)
 
-    @property
-    def w(self) -> Singles:
-        w: Singles = self.evidence.w[0]
-        return w
+    def start(self) -> float:
+        """Draw each stream's state, again if the draw alone would come near the limit. Return G."""
+        bundle, random = self.bundle, np.random.default_rng(self.bundle.seed)
+        for _ in range(20):
+            drawn = random.integers(bundle.pool.shape[1], size=bundle.size)
+            self.evidence.start_from(bundle.pool[:, drawn])
+            if (g := self.combine()) <= self.calm:
+                return g
+        self.forget(np.arange(bundle.size))
+        return 0.0
 
-    def take(self, values: Floats, time: float | None) -> tuple[int, int]:
-        """Take one step. Return how many streams had a value, and how many gave evidence."""
-        self.step += 1
-        counts = _, scored = self.evidence.update(values, time)
-        if scored:
-            self._busy_steps[self.busy % _REMEMBERED_STEPS] = self.step
-            self.busy += 1
-            gaps = scored < values.size
-            if (gaps or not self.presence.complete) and self.presence.update(
-                self.evidence.scores[0], gaps
-            ):
-                self._start_afresh(self.presence.gone)
-                self._global.watch(self.presence.live)
-        return counts
+    def take(self, step: int, complete: bool) -> Integers | None:
+        """Take the scores that the model has just written, of all streams or only of some.
+
+        Return the streams that are given up, if those have changed.
+        """
+        self.evidence.update()
+        self._busy_steps[self.busy % _REMEMBERED_STEPS] = step
+        self.busy += 1
+        presence = self.presence
+        if (complete and presence.complete) or not presence.update(
+            self.evidence.scores[0], not complete
+        ):
+            return None
+        self._statistic.watch(presence.live)
+        return np.flatnonzero(presence.gone)
 
     def combine(self) -> float:
-        """Work out G. Call it once in each step that had evidence."""
-        self._global.combine(self.evidence.w, self.evidence.scores, self._g)
-        self.g = self._g.item()
-        return self.g
+        """Return G. Call it once in each step that had evidence."""
+        self._statistic.combine(self.evidence.w, self.evidence.scores, self._g)
+        return self._g.item()
 
-    def forget(self, streams: Flags | Integers) -> None:
+    def without(self, streams: Integers) -> float:
+        """Return this step's G as it would be if these streams were typical healthy ones."""
+        if self._stand_ins.size != streams.size:
+            typical = self.bundle.distribution.expected(streams.size, streams.size)
+            self._stand_ins = typical.astype(np.float32)
+        self._other_w[:] = self.w
+        self._other_w[0, streams] = self._stand_ins
+        self._statistic.without(streams, self._other_w, self._g)
+        return self._g.item()
+
+    def forget(self, streams: Integers) -> None:
         self.evidence.forget(streams)
-        self._global.forget(streams)
+        self._statistic.forget(streams)
 
-    def reset(self) -> None:
-        self._start_afresh(np.ones(self.bundle.size, np.bool_))
-        self.g = 0.0
+    def onset(self, streams: Integers) -> tuple[Integers, Integers]:
+        """Return how each of these streams has changed, and for how many busy steps."""
+        changes, ages = self.evidence.onset(streams, self.presence.interval[streams])
+        return changes, np.minimum(ages, self.busy)
 
-    def describe(self, streams: Integers) -> tuple[Integers, Integers]:
-        """Return how each of these streams has changed, and the step at which that began."""
-        changes, ages = self._onset(streams)
-        ages = np.minimum(ages, self.busy)
+    def step_before(self, ages: Integers) -> Integers:
+        """Return the first of so many latest busy steps."""
         remembered = np.minimum(ages, _REMEMBERED_STEPS)
         since = self._busy_steps[(self.busy - remembered) % _REMEMBERED_STEPS]
-        return changes, np.maximum(since - (ages - remembered), 0)
-
-    def unlearn(self, streams: Integers, age: int | None = None) -> None:
-        """Tell the scorer that these streams are in a fault, whose age is estimated if unknown."""
-        ages = self._onset(streams)[1] if age is None else age
-        readings = np.ceil(ages / self.presence.interval[streams]).astype(np.int64)
-        self.evidence.scorer.unlearn(streams, readings)
+        return np.asarray(np.maximum(since - (ages - remembered), 0))
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
-        if not self.bundle.local.accepts(self.evidence.state):
-            raise ValueError("impossible state")
-        self._global.watch(self.presence.live)
-
-    def _start_afresh(self, streams: Flags) -> None:
-        self.evidence.scorer.lose_track(streams)
-        self.forget(streams)
-
-    def _onset(self, streams: Integers) -> tuple[Integers, Integers]:
-        return self.evidence.onset(streams, self.presence.interval[streams])
-
-    def _start_from_pool(self) -> None:
-        """Draw each stream's state, again if the draw alone would come near an alarm."""
-        pool, random = self.bundle.pool, np.random.default_rng(self.bundle.seed)
-        for _ in range(20):
-            self.evidence.start_from(pool[:, random.integers(pool.shape[1], size=self.bundle.size)])
-            if self.combine() <= self.calm:
-                return
-        self.reset()
+        self._statistic.watch(self.presence.live)

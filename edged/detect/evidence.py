@@ -1,62 +1,84 @@
 """The evidence against each stream: its latest scores and its local statistic."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edged.detect import onset
-from edged.detect.arrays import Flags, Floats, Integers, Restorable, Singles, aligned_zeros
 from edged.detect.calibration import Bundle
-from edged.detect.scores import RankScorer, Scorer, StandardScorer
+from edged.kernels.arrays import Floats, Integers, Singles, aligned_zeros
+from edged.state import Saved, Schema
 
 RECENT = 64
 
 
-class Evidence(Restorable):
-    saved = ("w", "state", "scorer", "_recent", "_row")
+class Witnesses(NamedTuple):
+    """Where some streams' faults show: for each lane and stream, a column of the lane's scores."""
 
-    def __init__(self, bundle: Bundle) -> None:
+    columns: Integers
+    signs: Floats
+    """-1 where that score falls as the stream rises, and 0 where another fault spoils it."""
+
+
+class Evidence(Saved):
+    """For a model with one score a stream."""
+
+    schema = Schema(w="w", local="state", recent="_recent", row="_row")
+    wander: Floats = np.zeros(1)
+    """For each lane, how far from 0 the scores of a healthy stream may stay for a while."""
+
+    def __init__(self, bundle: Bundle, scores_a_stream: int = 1, lanes: int = 1) -> None:
         self._local = bundle.local
-        self.scorer = self._choose_scorer(bundle)
-        self.state = self._local.blank(bundle.size)
+        self.state = self._local.blank(lanes * bundle.size)
         self.w = aligned_zeros(1, bundle.size)
-        self._recent = aligned_zeros(RECENT, bundle.size)
+        self._recent = aligned_zeros(RECENT, scores_a_stream, bundle.size)
         self._recent[:] = np.nan
-        self._views = [(row, row[None]) for row in self._recent]
+        self._rows: list[Singles] = list(self._recent)
         self._row = 0
-        self.scores: Singles = self._views[0][1]
-        """The last step's, in one row like `w`."""
-        self.displaced = np.zeros(bundle.size, np.bool_)
-        """In an alarm, the streams that are still in the fault whatever their W says."""
+        self.scores = self._rows[0][:1]
+        """One for each stream, in one row like `w`."""
 
-    def _choose_scorer(self, bundle: Bundle) -> Scorer:
-        if bundle.local.reference_size:
-            return RankScorer(bundle.size, bundle.local.reference_size, bundle.seed)
-        return StandardScorer(bundle.size)
+    @property
+    def room(self) -> Singles:
+        """Where the model writes the next step's scores, by lane and stream."""
+        return self._rows[self._row]
+
+    @property
+    def latest(self) -> Singles:
+        return self._rows[self._row - 1]
 
     def start_from(self, states: Singles) -> None:
         self.state[:] = states
         self._local.update(self.state, np.full_like(self.w, np.nan), self.w)
 
-    def update(self, values: Floats, time: float | None) -> tuple[int, int]:
-        """Take one step. Return how many streams had a value, and how many gave evidence."""
-        row, self.scores = self._views[self._row]
-        counts = self.scorer.score(values, row)
-        if counts[1]:
-            self._row = (self._row + 1) % RECENT
-            self._local.update(self.state, self.scores, self.w)
-        return counts
+    def update(self) -> None:
+        """Take the scores in `room`."""
+        self.scores = self._rows[self._row]
+        self._row = (self._row + 1) % RECENT
+        self._local.update(self.state, self.scores, self.w)
 
-    def follow_alarm(self) -> Singles:
-        """Take a step of an alarm. Return scores that are N(0, 1) if healthy, or else NaN."""
-        scores: Singles = self.scores[0]
-        return scores
-
-    def forget(self, streams: Flags | Integers) -> None:
+    def forget(self, streams: Integers) -> None:
         self.state[:, streams] = 0
         self.w[0, streams] = 0
-        self._recent[:, streams] = np.nan  # or the next change would be dated inside this one
+        self._recent[:, :, streams] = np.nan  # or the next change would be dated inside this one
 
     def onset(self, streams: Integers, intervals: Floats) -> tuple[Integers, Integers]:
         """Return how each of these streams has changed, and for how many steps with evidence."""
+        scores = self.recent(0, streams)
+        return onset.estimate(scores, *self._local.describe(self.state, streams), intervals)
+
+    def recent(self, lanes: Integers | int, columns: Integers) -> Singles:
+        """Return these scores in the last steps, latest first."""
         rows = (self._row - 1 - np.arange(RECENT)) % RECENT
-        latest_first = self._recent.take(streams, axis=1)[rows]
-        return onset.estimate(latest_first, *self._local.describe(self.state, streams), intervals)
+        return np.ascontiguousarray(self._recent[:, lanes, columns][rows])
+
+    def explain(self, streams: Integers) -> None:
+        """Hear that these streams have been pinned, or, with none, that some were released."""
+
+    def witnesses(self, streams: Integers) -> Witnesses:
+        return Witnesses(streams[None], np.ones((1, streams.size)))
+
+    def restore(self, snapshot: dict[str, object]) -> None:
+        super().restore(snapshot)
+        if not (self._local.accepts(self.state) and 0 <= self._row < RECENT):
+            raise ValueError("impossible state")

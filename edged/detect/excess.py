@@ -9,10 +9,10 @@ exact either way.
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.detect.arrays import Floats, Singles, aligned_zeros
 from edged.detect.distribution import Distribution
-from edged.detect.jit import compiled, inlined, kernel, summing_kernel
 from edged.detect.sorting import sorted_rows
+from edged.kernels.arrays import Floats, Singles, aligned_zeros
+from edged.kernels.jit import compiled, inlined, kernel, summing_kernel
 
 Keys = NDArray[np.uint16]
 

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from edged.detect.arrays import Flags, Floats, Integers, Restorable, Singles
 from edged.detect.distribution import Distribution, positions
 from edged.detect.excess import Excess
-from edged.detect.jit import kernel, summing_kernel
 from edged.detect.sorting import sorted_rows
+from edged.kernels.arrays import Flags, Floats, Integers, Singles
+from edged.kernels.jit import kernel, summing_kernel
+from edged.state import Saved
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class GlobalChoice:
         return statistic
 
 
-class GlobalStatistic(Restorable):
+class GlobalStatistic(Saved):
     power: ClassVar[int] = 2
     """G grows as this power of W."""
 
@@ -48,6 +49,10 @@ class GlobalStatistic(Restorable):
     def combine(self, w: Singles, scores: Singles, g: Floats) -> None:
         """Fill `g[step]` from `w[step, stream]` and its scores."""
         raise NotImplementedError
+
+    def without(self, streams: Integers, w: Singles, g: Floats) -> None:
+        """Fill `g` for the last step again, as if these streams were healthy and had these W."""
+        self.combine(w, w, g)
 
     def part_way(self, h: float, share: float) -> float:
         """Return G when the evidence has come this share of its way from typical to the limit."""

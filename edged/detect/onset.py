@@ -7,9 +7,9 @@ made for a shift also climbs when the spread grows.
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.detect.arrays import Floats, Integers, Singles
-from edged.detect.events import DOWN, NOISIER, QUIETER, UP
-from edged.detect.jit import inlined, kernel
+from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
+from edged.kernels.arrays import Floats, Integers, Singles
+from edged.kernels.jit import inlined, kernel
 
 # A log-likelihood ratio that the latest scores of an unchanged stream seldom reach.
 _CONVINCING = 6.0

@@ -7,8 +7,8 @@ the same few nanoseconds a value on any input, where numpy's sort can take five 
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.detect.arrays import Singles
-from edged.detect.jit import compiled, inlined, kernel
+from edged.kernels.arrays import Singles
+from edged.kernels.jit import compiled, inlined, kernel
 
 Words = NDArray[np.uint32]
 

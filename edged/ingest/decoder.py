@@ -71,12 +71,12 @@ class Decoder:
             self._drop(refusal.reason, f"{topic}: {refusal.cause}")
             return ()
 
-    def holding(self) -> Collection[str]:
+    def alive(self) -> Collection[str]:
         """Name the streams that report by exception and are alive.
 
         The same object comes back until they change.
         """
-        return self._nodes.holding()
+        return self._nodes.alive()
 
     def take_requests(self) -> list[tuple[str, bytes]]:
         """Hand over the topics and payloads to publish, at QoS 0 and not retained."""

@@ -34,7 +34,7 @@ class Pace:
             return median_high(self._ratios)
         return float(abs(age_s) < _DAY_S + self._period)  # live, but perhaps in another zone
 
-    def patience(self, age_s: float) -> float:
+    def longest_wait(self, age_s: float) -> float:
         """Return how long the timeline may go without a new step before it counts as stopped."""
         usual = median_high(self._waits) if self._waits else 0.0
         return max(IDLE_S, 3 * usual, 3 * self._period * self.ratio(age_s))

@@ -80,7 +80,7 @@ class PayloadAligner:
         if self._hold.readings:
             if self._held_since is None or stalled:
                 self._held_since = monotonic
-            stopped = monotonic - self._pace.advanced_at >= self._pace.patience(self._age)
+            stopped = monotonic - self._pace.advanced_at >= self._pace.longest_wait(self._age)
             if stopped and monotonic - self._held_since >= IDLE_S:
                 self._judge()
         if self._spoke or stalled:

@@ -40,6 +40,9 @@ def _check_zone(name: str) -> str:
     return name
 
 
+Zone = Annotated[str, AfterValidator(_check_zone)]
+
+
 class Source(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -48,7 +51,7 @@ class Source(BaseModel):
     strip_prefix: str = ""
     include: tuple[_Text, ...] = ()
     exclude: tuple[_Text, ...] = ()
-    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    timezone: Zone | None = None
     """Of timestamps that name none. UTC if absent."""
     records: _Text | None = None
     name_fields: tuple[_Text, ...] = ()

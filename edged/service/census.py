@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from edged.detect.calibration import Bundle
 from edged.ingest.decoder import Decoder
 from edged.ingest.limits import Limits
-from edged.messages import list_names, printable
 from edged.service.config import MonitorConfig
 from edged.service.mqtt.reading import Received
 from edged.service.tally import FIXES, Tally
+from edged.text import list_names, printable
 from edged.units import describe_duration
 
 _MOST_STREAMS = 200_000
@@ -119,6 +119,8 @@ class Census:
                 yield "Patterns match the whole name after strip_prefix, with * and ?, not + or #."
         if bundle is None:
             return
+        for pattern in self._monitor.idle_patterns(bundle.streams or list(seen)):
+            yield f'The [[monitor.stream]] for "{printable(pattern)}" matches no watched stream.'
         if bundle.streams is None:
             yield f"The bundle has {bundle.size:,} slots, which streams take as they appear."
             if len(seen) > bundle.size:

@@ -1,8 +1,10 @@
 """The daemon's state on disk.
 
 A checkpoint is written to `.new`, synced, and renamed into place, and the one before it is kept as
-`.previous`. Once `.new` is written it survives our own death, so an alarm waits for no more than
+`.previous`. Once `.new` is written it survives our own death, so an incident waits for no more than
 that. The sync, which takes long on an SD card, only guards against a power cut.
+
+The version is part of each file's name, so that no release meets, or replaces, a later one's file.
 """
 
 import os
@@ -12,10 +14,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from edged.files import read_sealed, seal_in_pieces, sync_folder
+from edged.compat import checkpoint_v1
+from edged.files import Format, TooNew, checksum, seal_in_pieces, sync_folder
 from edged.service.log import log, warn
 
-VERSION = 1
+VERSION = 2
+FORMAT = Format("checkpoint", VERSION, {1: checkpoint_v1.migrate})
 _RIGHT_OF_WAY_S = 0.01
 _BUFFER = 1 << 20  # each system call has to win the interpreter back from the loop
 
@@ -23,9 +27,11 @@ _BUFFER = 1 << 20  # each system call has to win the interpreter back from the l
 class Checkpoints:
     def __init__(self, folder: Path | None, name: str, wake: Callable[[], None]) -> None:
         self.written = 0
-        """The mark of the last checkpoint that has been written, or has failed."""
+        """The journal's last entry in the last checkpoint that has been written, or has failed."""
         self.busy = False
-        self._path = folder / f"{name}.checkpoint" if folder else None
+        self._path = folder / f"{name}.v{VERSION}.checkpoint" if folder else None
+        self._older = checkpoint_v1.files(folder, name) if folder else []
+        self._migrated: str | None = None
         self._wake = wake
         self._writer: threading.Thread | None = None
         self._in_file = threading.Event()
@@ -35,28 +41,49 @@ class Checkpoints:
         """Return the newest checkpoint that is sound."""
         if self._path is None:
             log.warning(
-                "no state is saved: a restart forgets the evidence and any undelivered alarm",
+                "no state is saved: a restart forgets the evidence and the incidents",
                 fix="set state_dir in the configuration",
             )
             return None
-        new, previous = _beside(self._path)
-        with suppress(OSError, ValueError):  # a torn one is what a kill leaves
-            content = _read(new)
-            with suppress(OSError), new.open("rb") as file:
-                os.fsync(file.fileno())
-                _promote(self._path)
-            return content
-        for path in (self._path, previous):
+        ours = self._load_ours(self._path)
+        for path in self._older:
+            with suppress(OSError, ValueError):
+                # It counts once, and again only if its release has run since.
+                data = path.read_bytes()
+                content = (
+                    ours if ours and ours.get("migrated") == checksum(data) else FORMAT.read(path)
+                )
+                self._migrated = checksum(data)
+                return content
+        if ours is None and (unusable := [path for path in self._older if path.exists()]):
+            log.warning(
+                "cannot use the checkpoint",
+                file=str(unusable[-1]),
+                cause="it is damaged or too new",
+            )
+        return ours
+
+    def _load_ours(self, checkpoint: Path) -> dict[str, Any] | None:
+        new, previous = _beside(checkpoint)
+        for path in (new, checkpoint, previous):
             try:
-                return _read(path)
+                content = FORMAT.read(path)
             except FileNotFoundError:
                 continue
+            except TooNew as error:
+                self._path = None
+                fix = "until then nothing is saved, so that the file stays whole"
+                log.warning("cannot use the checkpoint", file=str(path), cause=str(error), fix=fix)
+                return None
             except (OSError, ValueError) as error:
-                cause = getattr(error, "strerror", None) or str(error)
-                log.warning("cannot use the checkpoint", file=str(path), cause=cause)
-                if isinstance(error, ValueError):
-                    with suppress(OSError):  # or it would become the previous one
-                        path.replace(self._path.with_suffix(".unusable"))
+                if path != new:  # a torn one is what a kill leaves
+                    _put_aside(path, error)
+                continue
+            if path == new:
+                with suppress(OSError), new.open("rb") as file:
+                    os.fsync(file.fileno())
+                    _promote(checkpoint)
+            return content
         return None
 
     def save(self, snapshot: Callable[[], dict[str, Any]], mark: int) -> None:
@@ -67,10 +94,12 @@ class Checkpoints:
         self.busy = True
         self._in_file.clear()
         self._writer = threading.Thread(
-            target=self._write, args=(self._path, snapshot(), mark), daemon=True
+            target=self._write,
+            args=(self._path, snapshot() | {"migrated": self._migrated}, mark),
+            daemon=True,
         )
         self._writer.start()
-        # Two busy threads would pass the interpreter to and fro while an alarm waits.
+        # Two busy threads would pass the interpreter to and fro while an incident waits.
         self._in_file.wait(_RIGHT_OF_WAY_S)
 
     def wait(self, timeout_s: float) -> bool:
@@ -114,8 +143,12 @@ def _beside(path: Path) -> tuple[Path, Path]:
     return path.with_suffix(".new"), path.with_suffix(".previous")
 
 
-def _read(path: Path) -> dict[str, Any]:
-    return read_sealed(path, "checkpoint", VERSION)
+def _put_aside(path: Path, error: Exception) -> None:
+    cause = getattr(error, "strerror", None) or str(error)
+    log.warning("cannot use the checkpoint", file=str(path), cause=cause)
+    if isinstance(error, ValueError):
+        with suppress(OSError):  # or it would become the previous one
+            path.replace(path.with_suffix(".unusable"))
 
 
 def _create(path: Path) -> BinaryIO:

@@ -5,18 +5,26 @@ import os
 import re
 import socket
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
+from edged.detect.calibration import Bundle
 from edged.errors import InputError
+from edged.incidents.events import Priority
+from edged.incidents.settings import ADOPT_AFTER_S, Rules, StreamRule
 from edged.ingest.aligner import Clock
 from edged.ingest.limits import Limits
-from edged.ingest.source import Source
+from edged.ingest.source import Source, Zone
+from edged.messages import Speaker
+from edged.patterns import any_of
+from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
-from edged.service.fields import File, Host, Name, Port, Seconds, Table
+from edged.service.fields import File, Host, Name, Number, Port, Seconds, SecondsOrNever, Table
 from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
 from edged.service.integrations.thin_edge import ThinEdge
@@ -40,6 +48,21 @@ class DaemonLimits(Limits):
     max_queue: int = Field(default=100_000, ge=1)
 
 
+class StreamTable(Table):
+    match: Annotated[str, Field(min_length=1)]
+    unit: Annotated[str, Field(max_length=32)] | None = None
+    priority: Priority | None = None
+    high: Number | None = None
+    low: Number | None = None
+    min_change: Annotated[Number, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.high is not None and self.low is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+
 class MonitorConfig(Table):
     name: Name
     bundle: File
@@ -47,6 +70,23 @@ class MonitorConfig(Table):
     silent_after: Seconds | None = None
     commands: bool = False
     sources: tuple[Source, ...] = Field(alias="source", min_length=1)
+    timezone: Zone | None = None
+    adopt_after: SecondsOrNever = ADOPT_AFTER_S
+    streams: tuple[StreamTable, ...] = Field((), alias="stream")
+
+    def options(self, gateway: str, bundle: Bundle) -> Options:
+        fitted_in = bundle.conditioning.timezone if bundle.conditioning else "UTC"
+        zone = self.timezone or (None if fitted_in == "UTC" else fitted_in)
+        streams = tuple(StreamRule(**table.model_dump()) for table in self.streams)
+        return Options(
+            Speaker(gateway, self.name, ZoneInfo(zone) if zone else None),
+            Rules(adopt_after_s=self.adopt_after, streams=streams),
+            self.silent_after,
+        )
+
+    def idle_patterns(self, names: Sequence[str]) -> list[str]:
+        """Return each `match` that fits none of these streams."""
+        return [one.match for one in self.streams if not any(map(any_of([one.match]).match, names))]
 
 
 def _host_name() -> str:

@@ -9,15 +9,15 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any
 
 from edged import __version__
 from edged.errors import InputError
-from edged.messages import Message
 from edged.service import log as logs
-from edged.service import restart
 from edged.service.background import in_background
 from edged.service.checkpoint import Checkpoints
 from edged.service.intake import Intake
+from edged.service.journal.journal import Journal
 from edged.service.listener import Listener
 from edged.service.log import log
 from edged.service.memory import collect_and_freeze, trim_heap
@@ -25,6 +25,7 @@ from edged.service.monitors import Monitors
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.session import Plan, Session
 from edged.service.publisher import Publisher, offline, prefix
+from edged.service.restart import Continuity
 from edged.service.setup import Setup
 from edged.service.signals import Signals
 from edged.service.systemd import Notifier
@@ -33,8 +34,8 @@ from edged.units import format_time
 
 _CHORES_EVERY_S = 1.0
 _STATUS_EVERY_S = 5.0
-_PATIENCE_S = 3.0
-_LARGEST_ALARM = 2 << 20  # ours are read back, whatever limit the decoders have
+_TIMEOUT_S = 3.0
+_LARGEST_OF_OURS = 2 << 20  # ours are read back, whatever limit the decoders have
 _NEED_RESTART = ("name", "state_dir", "jit")
 
 
@@ -46,22 +47,21 @@ class Daemon:
         self._load, self._tally, self._signals = reload, tally, signals
         self._systemd = Notifier()
         self._connection = Connection(config.mqtt, "", drop=self._refuse)
-        self._publisher = Publisher(config.name, self._connection)
+        self._journal = Journal(config.state_dir, config.name, self._connection.wake)
         self._checkpoints = Checkpoints(config.state_dir, config.name, self._connection.wake)
-        self._monitors = Monitors(tally, self._say)
+        self._publisher = Publisher(config.name, self._connection, self._journal)
+        self._monitors = Monitors(config.name, tally, self._publisher.say, self._journal)
+        self._continuity = Continuity(config.name, self._monitors, self._journal, self._publisher)
         self._intake = Intake(self._connection, self._monitors, self._publisher, tally)
-        self._listener = Listener(config.name, self._connection, self._monitors, tally)
+        self._listener = Listener(
+            config.name, self._connection, self._monitors, self._journal, tally
+        )
         self._session: Session | None = None
         self._ever_connected = False
         self._loading: Future[Setup] | None = None
-        self._saved_letters = 0
         self._chores_at = self._status_at = 0.0
-        self._saved_at = time.monotonic()
-        self._apply(setup)
-        if saved := self._checkpoints.load():
-            restart.restore(saved, self._monitors, self._publisher, time.monotonic(), time.time())
-            self._saved_letters = len(self._publisher.outbox)
-            self._monitors.review_pauses(time.monotonic(), time.time())
+        self._save_at = time.monotonic() + config.checkpoint_every
+        self._apply(setup, self._checkpoints.load())
 
     def run(self) -> None:
         self._signals.wake = self._connection.wake
@@ -76,17 +76,17 @@ class Daemon:
         now = time.monotonic()
         if self._connection.session is not self._session:
             self._change_session(now)
-        if self._publisher.mark > self._checkpoints.written:
+        checkpoints = self._checkpoints
+        if self._journal.last > checkpoints.written:
             self._save(now)
-        self._publisher.deliver(self._checkpoints.written, now)
+        self._publisher.deliver(checkpoints.written, now)
+        if not checkpoints.busy:  # so the journal is never ahead of the checkpoint on the disk
+            self._journal.write(checkpoints.written, now)
         self._systemd.feed(now)
         if self._signals.reload or self._loading:
             self._reload()
         if now >= self._chores_at:
             self._do_chores(now)
-
-    def _say(self, said: list[Message]) -> None:
-        self._publisher.say(said, time.monotonic())
 
     def _refuse(self, reason: str, detail: str) -> None:
         self._tally.received += 1
@@ -98,21 +98,16 @@ class Daemon:
         self._intake.restart(now)
         if session is None:
             return
-        retained = self._publisher.retained_alarms(session)
-        if self._ever_connected:  # by now a monitor's own last message is the truth
-            for name in self._monitors.alarms():
-                retained.pop(f"{name}/alarm", None)
+        if not self._ever_connected:  # later on, the journal has all that we have said
+            self._continuity.learn_from_broker(self._publisher.recalled(session), time.time())
         self._ever_connected = True
-        restart.reconcile(retained, self._monitors, self._publisher, now, time.time())
-        self._publisher.begin(session, self._monitors.retained())
+        self._publisher.begin(session, self._continuity.present(time.time()))
         gc.collect()  # the last session and its buffers are a cycle
 
     def _save(self, now: float) -> None:
         if not self._checkpoints.busy:
-            self._saved_at, self._saved_letters = now, len(self._publisher.outbox)
-            self._checkpoints.save(
-                lambda: restart.snapshot(self._monitors, self._publisher), self._publisher.mark
-            )
+            self._save_at = now + self._config.checkpoint_every
+            self._checkpoints.save(self._continuity.snapshot, self._journal.last)
 
     def _do_chores(self, now: float) -> None:
         self._chores_at = now + _CHORES_EVERY_S
@@ -122,9 +117,7 @@ class Daemon:
             if connection.connected:
                 publisher.status(self._online())
             trim_heap()
-        # One saved message needs no second write: it is what the broker should have retained.
-        delivered_backlog = self._saved_letters > 1 and not publisher.outbox
-        if delivered_backlog or now >= self._saved_at + self._config.checkpoint_every:
+        if now >= self._save_at:
             self._save(now)
         self._tally.log_drops()
         self._intake.warn_of_unheard(now)
@@ -140,7 +133,7 @@ class Daemon:
             "received": self._tally.received,
             "readings": self._tally.readings,
             "dropped": dict(self._tally.dropped),
-            "unsent": {"stat": self._publisher.unsent_stats, "alarm": self._publisher.outbox.shed},
+            "unsent": {"stat": self._publisher.unsent_stats, "alarm": self._journal.shed},
         }
 
     def _reload(self) -> None:
@@ -153,10 +146,10 @@ class Daemon:
             return
         loaded, self._loading = self._loading, None
         if (error := loaded.exception()) is None:
-            self._intake.finish(_PATIENCE_S)
+            self._intake.finish(_TIMEOUT_S)
             try:
                 self._apply(loaded.result())
-                self._publisher.mark += 1
+                self._save_at = 0.0
             except InputError as refusal:
                 error = refusal
         if error:
@@ -166,7 +159,7 @@ class Daemon:
             log.info("reloaded")
         self._systemd.ready()
 
-    def _apply(self, setup: Setup) -> None:
+    def _apply(self, setup: Setup, saved: dict[str, Any] | None = None) -> None:
         config, name = setup.config, self._first.name
         self._listener.serve(config.http)  # first, as it alone can fail
         self._config = config
@@ -179,47 +172,53 @@ class Daemon:
         if config.mqtt.tls and not config.mqtt.tls_verify:
             log.warning("the broker's certificate is not verified, as tls_verify = false")
         self._monitors.equip(setup, time.time())
-        self._monitors.review_pauses(time.monotonic(), time.time())
+        if saved:
+            self._continuity.restore(saved, time.time())
+        self._continuity.settle(time.time())
+        self._monitors.review_pauses(time.time())
         plan = Plan(
             config.mqtt,
             setup.secrets,
             config.mqtt.client_id or f"edged-{name}",
             self._intake.configure(config, prefix(name)),
-            recall=[f"{prefix(name)}+/alarm"],
+            recall=[f"{prefix(name)}+/{kind}" for kind in ("alarm", "incidents")],
             will=offline(name),
-            largest_payload=max(config.limits.max_payload_bytes, _LARGEST_ALARM),
+            largest_payload=max(config.limits.max_payload_bytes, _LARGEST_OF_OURS),
         )
         if plan.needs_new_session(self._connection.plan):
             self._say_offline()
         self._connection.change(plan)
         commands = {monitor.name: monitor.commands for monitor in config.monitors}
-        self._publisher.configure(config.integrations, commands, self._monitors.retained())
+        present = self._continuity.present(time.time())
+        self._publisher.configure(config.integrations, commands, present)
         self._chores_at = self._status_at = 0.0
 
     def _stop(self) -> None:
         self._systemd.stopping()
-        connection, publisher = self._connection, self._publisher
-        self._intake.finish(_PATIENCE_S)
+        connection, publisher, journal = self._connection, self._publisher, self._journal
+        self._intake.finish(_TIMEOUT_S)
         self._save_and_wait()
-        deadline = time.monotonic() + _PATIENCE_S
-        while publisher.outbox and connection.connected and (now := time.monotonic()) < deadline:
+        deadline = time.monotonic() + _TIMEOUT_S
+        while journal.delivered < journal.last and connection.connected:
+            if (now := time.monotonic()) >= deadline:
+                break
             if connection.session is not self._session:
                 self._change_session(now)
-            publisher.deliver(publisher.mark, now)
+            publisher.deliver(journal.last, now)
             connection.flush(deadline - now)
-        if len(publisher.outbox) != self._saved_letters:
-            self._save_and_wait()
+            publisher.settle()
+        journal.write_and_wait(self._checkpoints.written, _TIMEOUT_S)
         self._say_offline()
         connection.close()
         self._listener.serve(None)
         self._tally.log_drops()
-        log.info("stopped", undelivered_alarms=len(publisher.outbox))
+        log.info("stopped", undelivered=sum(1 for _ in journal.undelivered()))
 
     def _save_and_wait(self) -> None:
-        if self._checkpoints.wait(10 * _PATIENCE_S):
+        if self._checkpoints.wait(10 * _TIMEOUT_S):
             self._save(time.monotonic())
-            self._checkpoints.wait(10 * _PATIENCE_S)
+            self._checkpoints.wait(10 * _TIMEOUT_S)
 
     def _say_offline(self) -> None:
         if self._connection.publish(*offline(self._first.name)):
-            self._connection.flush(_PATIENCE_S)
+            self._connection.flush(_TIMEOUT_S)

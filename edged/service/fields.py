@@ -1,5 +1,6 @@
 """The kinds of value that the tables of the configuration share."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -23,6 +24,13 @@ class Table(BaseModel):
 
 def _seconds(value: object) -> float:
     return parse_duration(str(value))
+
+
+def _seconds_or_never(value: object) -> float:
+    try:
+        return math.inf if value == "never" else _seconds(value)
+    except ValueError as error:
+        raise ValueError(f'{error}, or "never"') from None
 
 
 def _not_boolean(value: object) -> object:
@@ -70,6 +78,8 @@ def _credential_first(path: Path, info: ValidationInfo) -> Path:
 
 
 Seconds = Annotated[float, BeforeValidator(_seconds)]
+SecondsOrNever = Annotated[float, BeforeValidator(_seconds_or_never)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Name = Annotated[str, AfterValidator(_name)]
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=0, le=65535), BeforeValidator(_not_boolean)]

@@ -76,9 +76,9 @@ class Intake:
                 self._read(until - now)
         self._work()
 
-    def finish(self, patience_s: float) -> None:
+    def finish(self, timeout_s: float) -> None:
         """Work off what has arrived."""
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + timeout_s
         if self._connection.connected:
             self._read(0.0)
         while self._inbox.batches and time.monotonic() < deadline:
@@ -165,5 +165,4 @@ class Intake:
             self._publisher.hear(topic, payload)
         elif payload:  # an empty one deletes a retained command
             self._monitors.poll(at, wall)
-            if self._monitors.command(self._commands[topic], payload, at, wall):
-                self._publisher.mark += 1
+            self._monitors.command(self._commands[topic], payload, wall)

@@ -1,8 +1,10 @@
 """The daemon's side of the HTTP listener, whose code is loaded only if it is configured."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from edged.service.config import Http
+from edged.service.journal.journal import Journal
 from edged.service.log import log
 from edged.service.monitors import Monitors
 from edged.service.mqtt.connection import Connection
@@ -14,8 +16,10 @@ if TYPE_CHECKING:
 
 
 class Listener:
-    def __init__(self, name: str, connection: Connection, monitors: Monitors, tally: Tally) -> None:
-        self._name, self._connection = name, connection
+    def __init__(
+        self, name: str, connection: Connection, monitors: Monitors, journal: Journal, tally: Tally
+    ) -> None:
+        self._name, self._connection, self._journal = name, connection, journal
         self._monitors, self._tally = monitors, tally
         self._http: Http | None = None
         self._server: WebServer | None = None
@@ -39,7 +43,15 @@ class Listener:
     def _status(self) -> "Status":
         from edged.service.web.status import Status
 
-        tally, views = self._tally, tuple(one.watch.view() for one in self._monitors)
+        tally, views = (
+            self._tally,
+            tuple(
+                replace(
+                    one.watch.view(), incidents=tuple(self._journal.latest_in(one.watch.name)[::-1])
+                )
+                for one in self._monitors
+            ),
+        )
         connected = self._connection.connected
         return Status(self._name, connected, tally.received, dict(tally.dropped), views)
 

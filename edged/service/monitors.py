@@ -1,14 +1,15 @@
 """The daemon's monitors: feeding them, and carrying them over a reload or a restart."""
 
-import json
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from edged import messages
+from edged import messages, wording
 from edged.ingest.decoder import Decoder
 from edged.messages import Message
+from edged.requests import Request
+from edged.service.journal.journal import Journal
 from edged.service.log import log, warn
 from edged.service.mqtt.reading import Received
 from edged.service.setup import Equipment, Setup
@@ -16,7 +17,7 @@ from edged.service.tally import Tally
 from edged.units import describe_duration
 from edged.watch import Watch
 
-_LONGEST_COMMAND = 1000
+_RESUME = b'{"command": "resume", "by": "edged", "note": "commands are off"}'
 _FEWEST_AT_ONCE, _MOST_VALUES_HELD = 16, 1_000_000
 
 
@@ -25,13 +26,15 @@ class Running:
     equipment: Equipment
     decoder: Decoder
     watch: Watch
-    holding: Collection[str] = ()
+    alive: Collection[str] = ()
 
 
 class Monitors:
-    def __init__(self, tally: Tally, say: Callable[[list[Message]], None]) -> None:
+    def __init__(
+        self, gateway: str, tally: Tally, say: Callable[[list[Message]], None], journal: Journal
+    ) -> None:
         self.running: dict[str, Running] = {}
-        self._tally, self._say = tally, say
+        self._gateway, self._tally, self._say, self._journal = gateway, tally, say, journal
         self._limits: object = None
 
     def __iter__(self) -> Iterator[Running]:
@@ -55,20 +58,20 @@ class Monitors:
             self.running[name] = Running(equipment, decoder, self._watch(equipment, old, wall))
             if reloading and not old:
                 self._say([no_silence(name, wall)])
-        for name, old in before.items():
-            self._say([*old.watch.abandon(wall), no_silence(name, wall)])
+        for name in before:
+            self._say([no_silence(name, wall)])
             log.info("no longer watching", monitor=name)
         self._limits = setup.config.limits
 
-    def review_pauses(self, monotonic: float, wall: float) -> None:
+    def review_pauses(self, wall: float) -> None:
         """Tell of each pause that was carried over, and end one that nobody could end."""
         for one in self:
-            name = one.watch.name
-            if one.watch.paused and one.equipment.config.commands:
+            name, paused = one.watch.name, one.watch.paused or one.watch.paused_streams
+            if paused and one.equipment.config.commands:
                 log.warning("still paused", monitor=name, fix=f"send resume on {name}/cmd")
-            elif one.watch.paused:
+            elif paused:
                 log.warning("ending a pause, as commands are off", monitor=name)
-                self._say(one.watch.command("resume", monotonic, wall))
+                self._say(one.watch.command(Request(name, _RESUME), wall))
 
     def feed(self, batch: Sequence[Received], at: float, wall: float) -> None:
         """Decode live messages, which arrived at a monotonic time."""
@@ -84,34 +87,37 @@ class Monitors:
         for one in self:
             self._poll(one, monotonic, wall)
 
-    def command(self, name: str, payload: bytes, monotonic: float, wall: float) -> bool:
-        """Obey a message on `cmd`, and say whether it was a command."""
-        text = payload[:_LONGEST_COMMAND].decode(errors="replace").strip()
+    def command(self, name: str, payload: bytes, wall: float) -> None:
+        """Obey a message on `cmd`, and reply."""
+        request, watch = Request(name, payload), self.running[name].watch
         try:
-            word = json.loads(text)["command"] if text.startswith("{") else text
-            said = self.running[name].watch.command(word, monotonic, wall)
-        except (ValueError, LookupError, RecursionError):
-            self._tally.drop("bad_command", f"{name}/cmd: {text}")
-            return False
-        log.info("obeyed a command", monitor=name, command=word)
+            command = request.command()
+            identity = command.incident or ""
+            past = identity not in watch.open and self._journal.known.get(identity) == name
+            if past and command.word in ("ack", "false"):
+                text = wording.done_afterwards(command)
+                said = [request.obeyed(text, watch.now(wall), [], [identity])]
+            else:
+                said = watch.command(request, wall)
+        except ValueError as error:
+            self._tally.drop("bad_command", f"{name}/cmd: {request.text}")
+            self._say([request.refused(error, watch.now(wall))])
+            return
+        log.info(
+            "obeyed a command", monitor=name, command=command.word, text=said[0].payload["text"]
+        )
         self._say(said)
-        return True
-
-    def retained(self) -> list[Message]:
-        return [message for one in self for message in one.watch.retained()]
-
-    def alarms(self) -> dict[str, dict[str, Any]]:
-        """Return the payload of each monitor's last alarm message."""
-        found = (message for message in self.retained() if "id" in message.payload)
-        return {message.topic.partition("/")[0]: message.payload for message in found}
 
     def snapshot(self) -> dict[str, Any]:
         return {name: one.watch.snapshot() for name, one in self.running.items()}
 
     def restore(self, states: Mapping[str, Any]) -> None:
         for name in self.running.keys() & states.keys():
-            if _restored(self.running[name].watch, states[name]):
+            try:
+                self.running[name].watch.restore(states[name])
                 log.info("going on from the checkpoint", monitor=name)
+            except ValueError as error:
+                log.warning("cannot use the checkpoint", monitor=name, cause=str(error))
 
     def _feed(self, one: Running, batch: Sequence[Received], at: float, wall: float) -> None:
         """The hottest loop of the daemon."""
@@ -128,28 +134,28 @@ class Monitors:
 
     def _poll(self, one: Running, monotonic: float, wall: float) -> None:
         if monotonic >= one.watch.due:
-            holding = one.decoder.holding()
-            if holding is not one.holding:
-                one.holding = holding
-                one.watch.hold(holding)
+            alive = one.decoder.alive()
+            if alive is not one.alive:
+                one.alive = alive
+                one.watch.excuse(alive)
             self._say(one.watch.poll(monotonic, wall))
 
     def _watch(self, equipment: Equipment, old: Running | None, wall: float) -> Watch:
         config, bundle = equipment.config, equipment.bundle
-        same_bundle = old is not None and old.equipment.bundle.fingerprint == bundle.fingerprint
-        if old and same_bundle:
+        options = config.options(self._gateway, bundle)
+        if old and old.equipment.bundle.fingerprint == bundle.fingerprint:
             was = old.equipment.config
-            if (was.clock, was.silent_after) == (config.clock, config.silent_after):
+            if (was.clock, was.options(self._gateway, bundle)) == (config.clock, options):
                 return old.watch
-        watch = Watch(
-            config.name,
-            bundle,
-            clock=config.clock,
-            silent_after=config.silent_after,
-            drop=self._tally.drop,
-        )
-        if old and not (same_bundle and _restored(watch, old.watch.snapshot())):
-            self._say([*old.watch.abandon(wall), no_silence(config.name, wall)])
+        watch = Watch(bundle, options, clock=config.clock, drop=self._tally.drop)
+        if old:
+            try:
+                watch.restore(old.watch.snapshot())
+            except ValueError:  # it has another bundle
+                self._say([no_silence(config.name, wall)])
+        for pattern in config.idle_patterns(bundle.streams) if bundle.streams else ():
+            fix = "`edged check` lists the names"
+            log.warning("a [[monitor.stream]] matches no watched stream", match=pattern, fix=fix)
         log.info(
             "watching",
             monitor=config.name,
@@ -164,12 +170,3 @@ class Monitors:
 def no_silence(name: str, wall: float) -> Message:
     """Return the `silent` message of a monitor that has just come or gone."""
     return messages.silent(name, round(wall), [], 0)
-
-
-def _restored(watch: Watch, state: dict[str, Any]) -> bool:
-    try:
-        watch.restore(state)
-    except ValueError as error:
-        log.warning("cannot use the checkpoint", monitor=watch.name, cause=str(error))
-        return False
-    return True

@@ -1,6 +1,8 @@
-"""What a restart carries over, and how alarms are kept whole when some of it is lost.
+"""What a restart or a reload carries over, and how the journal stays the truth when some is lost.
 
-There are two records of an alarm: the checkpoint, and the message that the broker has retained.
+A checkpoint holds the evidence behind the open incidents. What the journal has open without such
+evidence is cleared as `replaced`. Only if the journal itself has lost entries, as on a disk that
+had failed, does the broker know better, by the messages that it has retained.
 """
 
 import json
@@ -8,92 +10,155 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from edged import messages
-from edged.messages import Message
+from edged.messages import Message, Payload, Speaker, encode
+from edged.service.journal.journal import Journal
+from edged.service.journal.records import Record, with_message
 from edged.service.log import log
 from edged.service.monitors import Monitors, no_silence
 from edged.service.publisher import Publisher
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
+_OF_A_MESSAGE = ("id", "step", "g", "h", "priority", "raised", "count", "streams")
 
 
-def snapshot(monitors: Monitors, publisher: Publisher) -> dict[str, Any]:
-    return {
-        "monitors": monitors.snapshot(),
-        "decoders": {name: one.decoder.snapshot() for name, one in monitors.running.items()},
-        "alarms": monitors.alarms(),
-        "outbox": publisher.outbox.snapshot(),
-        "standing": sorted(publisher.standing),
-    }
+class Continuity:
+    def __init__(
+        self, name: str, monitors: Monitors, journal: Journal, publisher: Publisher
+    ) -> None:
+        self._name, self._monitors = name, monitors
+        self._journal, self._publisher = journal, publisher
+
+    def snapshot(self) -> dict[str, Any]:
+        running = self._monitors.running
+        return {
+            "monitors": self._monitors.snapshot(),
+            "decoders": {name: one.decoder.snapshot() for name, one in running.items()},
+            "journal": self._journal.snapshot(),
+            "standing": sorted(self._publisher.standing),
+        }
+
+    def restore(self, saved: dict[str, Any], wall: float) -> None:
+        monitors = self._monitors
+        try:
+            self._journal.restore(saved["journal"])
+            self._publisher.standing.update(map(str, saved["standing"]))
+            monitors.restore(saved["monitors"])
+            removed = saved["monitors"].keys() - monitors.running.keys()
+            self._publisher.say(no_silence(name, wall) for name in removed)
+            for name in monitors.running.keys() & saved["decoders"].keys():
+                monitors.running[name].decoder.restore(saved["decoders"][name])
+        except _MALFORMED as error:
+            log.warning("cannot use the checkpoint", cause=f"its contents are damaged ({error!r})")
+
+    def settle(self, wall: float) -> None:
+        """Make the monitors and the journal agree on what is open."""
+        recorded = (topic.partition("/")[0] for topic in self._journal.retained)
+        for name in dict.fromkeys([*self._monitors.running, *recorded]):
+            self._settle(name, wall)
+
+    def present(self, wall: float) -> list[Message]:
+        """Return what the broker should have retained of the running monitors."""
+        messages = []
+        for name, one in self._monitors.running.items():
+            listing = self._journal.retained.get(f"{name}/incidents")
+            if alarm := self._journal.retained.get(f"{name}/alarm"):
+                messages.append(Message(name, "alarm", alarm))
+            messages.append(
+                Message(name, "incidents", listing) if listing else one.watch.listing(wall)
+            )
+            messages.append(one.watch.silent())
+        return messages
+
+    def learn_from_broker(self, retained: Mapping[str, bytes], wall: float) -> None:
+        """End what the broker has open and the journal has lost, and drop what it has seen end."""
+        for name in dict.fromkeys(topic.partition("/")[0] for topic in retained):
+            alarm, listing = (_read(retained, name, kind) for kind in ("alarm", "incidents"))
+            with suppress(*_MALFORMED):  # anyone may have written there
+                self._learn(name, alarm, listing, wall)
+
+    def _learn(
+        self, name: str, alarm: Payload | None, listing: Payload | None, wall: float
+    ) -> None:
+        journal, speaker = self._journal, self._speaker(name)
+        theirs = {one["id"]: one for one in listing["open"]} if listing else {}
+        behind = listing is not None and self._is_behind(name, listing)
+        if behind:
+            log.warning("the saved state is older than what was published", monitor=name)
+            if name in self._monitors.running:
+                self._monitors.running[name].watch.forget(wall)
+            self._settle(name, wall)
+            self._publisher.withhold(name)
+        ends = [
+            speaker.cleared("incident", one, round(wall, 3), "replaced")
+            for identity, one in theirs.items()
+            if behind or identity not in journal.known
+        ]
+        for end in ends:
+            with_message(None, end)  # raises for what the journal could not take
+        ours = journal.retained.get(f"{name}/alarm")
+        lost = alarm is not None and (behind or ours is None)
+        if alarm and lost and alarm["state"] != "cleared":
+            ends.append(speaker.cleared("alarm", alarm, round(wall, 3), "replaced"))
+        elif alarm and lost:
+            journal.add(Message(name, "alarm", alarm))
+            self._publisher.withhold(name)
+        if ends or behind:
+            self._publisher.say([*ends, self._listing(name, wall)])
+
+    def _is_behind(self, name: str, theirs: Payload) -> bool:
+        """Say whether the broker has a later list than the journal's last."""
+        ours = self._journal.retained.get(f"{name}/incidents")
+        return ours is not None and all(theirs[key] > ours[key] for key in ("step", "time"))
+
+    def _settle(self, name: str, wall: float) -> None:
+        journal, running = self._journal, self._monitors.running.get(name)
+        recorded = {record["id"]: record for record in journal.open_in(name)}
+        if running and any(
+            key in journal.known and key not in recorded for key in running.watch.open
+        ):
+            log.warning("the checkpoint is older than the journal", monitor=name)
+            running.watch.forget(wall)
+        ours, alarm = (running.watch.open, running.watch.alarm) if running else ({}, None)
+        said = [self._replaced(one, wall) for key, one in recorded.items() if key not in ours]
+        said += [
+            Message(name, "incident", last | {"state": "updated"})
+            for identity, last in ours.items()
+            if identity not in recorded
+        ]
+        last = journal.retained.get(f"{name}/alarm")
+        if last and last["state"] != "cleared" and not ours:
+            said.append(self._speaker(name).cleared("alarm", last, round(wall, 3), "replaced"))
+        elif alarm and not last:
+            said.append(Message(name, "alarm", alarm))
+        listing, listed = self._listing(name, wall), journal.retained.get(f"{name}/incidents")
+        if said or _differ(listing.payload, listed or self._empty(name, wall).payload):
+            self._publisher.say([*said, listing])
+
+    def _replaced(self, record: Record, wall: float) -> Message:
+        last = {key: record[key] for key in _OF_A_MESSAGE}
+        return self._speaker(record["monitor"]).cleared(
+            "incident", last, round(wall, 3), "replaced"
+        )
+
+    def _listing(self, name: str, wall: float) -> Message:
+        running = self._monitors.running.get(name)
+        return running.watch.listing(wall) if running else self._empty(name, wall)
+
+    def _empty(self, name: str, wall: float) -> Message:
+        return self._speaker(name).incidents(0, round(wall, 3), (), None)
+
+    def _speaker(self, name: str) -> Speaker:
+        running = self._monitors.running.get(name)
+        return running.watch.speaker if running else Speaker(self._name, name)
 
 
-def restore(
-    saved: dict[str, Any], monitors: Monitors, publisher: Publisher, now: float, wall: float
-) -> None:
-    """Go on from a checkpoint. An open alarm that no monitor takes over is cleared."""
-    try:
-        publisher.outbox.restore(saved["outbox"])
-        publisher.standing.update(map(str, saved["standing"]))
-        monitors.restore(saved["monitors"])
-        removed = saved["monitors"].keys() - monitors.running.keys()
-        publisher.say([no_silence(name, wall) for name in removed], now)
-        kept = monitors.alarms()
-        for name, last in saved["alarms"].items():
-            if name not in kept and last["state"] != "cleared":
-                publisher.post(_abandoned(name, last, wall), now)
-        for name in monitors.running.keys() & saved["decoders"].keys():
-            monitors.running[name].decoder.restore(saved["decoders"][name])
-    except _MALFORMED as error:
-        log.warning("cannot use the checkpoint", cause=f"its contents are damaged ({error!r})")
+def _differ(one: Payload, other: Payload) -> bool:
+    return any(one.get(key) != other.get(key) for key in ("open", "shelved", "paused"))
 
 
-def reconcile(
-    retained: Mapping[str, bytes], monitors: Monitors, publisher: Publisher, now: float, wall: float
-) -> None:
-    """Learn from the broker what a lost or stale checkpoint missed, and end its stale alarms."""
-    for topic, payload in retained.items():
-        with suppress(*_MALFORMED):  # anyone may have written there
-            _reconcile(topic.partition("/")[0], json.loads(payload), monitors, publisher, now, wall)
-
-
-def _reconcile(
-    name: str,
-    theirs: dict[str, Any],
-    monitors: Monitors,
-    publisher: Publisher,
-    now: float,
-    wall: float,
-) -> None:
-    messages.encode(theirs)  # refuses what we could not publish again
-    identity, ours = theirs["id"], monitors.alarms().get(name)
-    watch = monitors.running[name].watch if name in monitors.running else None
-    known = {letter.alarm_id for letter in publisher.outbox}
-    known |= {alarm["id"] for alarm in (watch.view().alarms if watch else ())}
-    end = None
-    if theirs["state"] == "cleared":
-        publisher.outbox.remove(lambda letter: letter.alarm_id == identity)
-    elif identity in known:
-        return
-    else:
-        end = _abandoned(name, theirs, wall)
-    if watch and ours and _is_behind(ours, theirs, known):
-        publisher.outbox.remove(lambda letter: letter.topic == f"{name}/alarm")
-        watch.catch_up(ours | (end.payload if end else theirs))
-        publisher.mark += 1
-    elif end and ours and ours["state"] != "cleared" and end.topic not in publisher.outbox.topics:
-        # The broker has gone back in time, and the end of its alarm must not hide our open one.
-        publisher.post(end._replace(payload=ours), now)
-    if end:
-        publisher.post(end, now, first=True)
-
-
-def _is_behind(ours: dict[str, Any], theirs: dict[str, Any], known: set[str]) -> bool:
-    """Say whether we went on publishing after this checkpoint, as on a disk that had failed."""
-    if theirs["id"] == ours["id"]:
-        return bool(ours["state"] != "cleared")
-    return theirs["id"] not in known and all(theirs[key] > ours[key] for key in ("step", "time"))
-
-
-def _abandoned(name: str, last: dict[str, Any], wall: float) -> Message:
-    log.warning("clearing an alarm whose evidence is gone", monitor=name, id=last["id"])
-    return messages.cleared(name, last, round(wall, 3), "replaced")
+def _read(retained: Mapping[str, bytes], name: str, kind: str) -> Payload | None:
+    with suppress(*_MALFORMED):
+        payload = dict(json.loads(retained[f"{name}/{kind}"]))
+        encode(payload)  # refuses what we could not publish again
+        return payload
+    return None

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 
 from edged import __version__
-from edged.detect.jit import compiled
-from edged.detect.monitor import warm_up
+from edged.engine import warm_up
+from edged.kernels.jit import compiled
 from edged.service import log as logs
 from edged.service.config import load_config
 from edged.service.daemon import Daemon

@@ -10,7 +10,7 @@ FIXES = {
     "no_free_slot": "make a larger bundle, or narrow the topics and delete the checkpoint",
     "no_time": 'with clock = "payload" each message needs its time; see time_field',
     "too_large": "raise [limits] max_payload_bytes if such messages are wanted",
-    "bad_command": 'send {"command": "pause"}, or resume, reset or accept',
+    "bad_command": "its reply says why; `edged send` shows it",
 }
 _ORDINARY = "retained"
 

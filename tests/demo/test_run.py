@@ -74,10 +74,10 @@ def demo(tmp_path):
 def test_it_tells_its_story_and_ends_by_itself(demo):
     demo.start()
     assert demo.process.wait(300) == 0, demo.output
-    story = r"calib fit.*edged run.*starts to wear.*raised: plant: pump2/.*replaced.*cleared"
+    story = r"calib fit.*edged run.*to wear.*raised: demo plant: pump2/.*raised: .* bar, .*cleared"
     assert re.search(story, demo.output, re.DOTALL)
     assert "No word from cellar/humidity" in demo.output
-    assert demo.output.count("raised: ") == 1
+    assert demo.output.count("raised: ") == 2
     assert demo.leftovers() == []
 
 

@@ -1,9 +1,11 @@
 from itertools import product
+from typing import get_args
 
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
 from edged.ingest.topics import check_filter, covers, is_own, without_covered
+from edged.messages import Kind
 
 
 def spellings(levels, longest):
@@ -49,6 +51,7 @@ def test_a_bad_filter_is_refused(bad):
         ("edged/gw/status", True),
         ("edged/other/plant/stat", True),
         ("edged/gw/plant/cmd", True),
+        *((f"edged/gw/plant/{kind}", True) for kind in get_args(Kind)),
         ("ha/discovery/sensor/edged_gw/plant_score/config", True),
         ("te/device/main///a/edged_gw_plant_alarm", True),
         ("edged/sensors/temp", False),

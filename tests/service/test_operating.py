@@ -10,6 +10,7 @@ from tests.support.broker import Broker, Listener, wait_until
 from tests.support.daemon import Daemon
 from tests.support.gateway import (
     ALARM,
+    COMMAND,
     STAT,
     STATUS,
     Plant,
@@ -21,8 +22,6 @@ from tests.support.gateway import (
     write_bundle,
     write_config,
 )
-
-COMMAND = "edged/gw/plant/cmd"
 
 
 def test_a_reload_keeps_unchanged_monitors_and_starts_new_ones(tmp_path, broker, listener):

@@ -12,8 +12,10 @@ from tests.support.gateway import (
     STAT,
     STATUS,
     Plant,
+    assert_told,
     life,
     online,
+    recorded,
     state_is,
     told,
     write_config,
@@ -75,7 +77,7 @@ def test_a_stop_does_not_wait_for_a_hung_broker(tmp_path, broker, listener):
         broker.hang()
         assert daemon.stop() == 0
         broker.recover()
-    assert (tmp_path / "state/gw.checkpoint").exists()
+    assert (tmp_path / "state/gw.v2.checkpoint").exists()
 
 
 @pytest.mark.parametrize("ending", [None, "stop", "kill"])
@@ -87,8 +89,8 @@ def test_alarms_raised_in_an_outage_come_afterwards_in_order(tmp_path, broker, l
         for _ in range(2):
             plant.fault()
             plant.recover()
-        daemon.wait_for_log("alarm cleared", times=2)
-        wait_until(lambda: relay.swallowed.count(b'"state":"cleared"') == 2)
+        daemon.wait_for_log("incident cleared", times=2)
+        wait_until(lambda: len([one for one in recorded(tmp_path) if one["cleared"]]) == 2)
         relay.cut()
         if ending:
             getattr(daemon, ending)()
@@ -100,10 +102,7 @@ def test_alarms_raised_in_an_outage_come_afterwards_in_order(tmp_path, broker, l
         daemon.start()
         daemon.wait_for_log("connected")
         daemon.stop()
-    assert life(listener.payloads(ALARM)) == [
-        *[("raised", 0), ("cleared", 0)],
-        *[("raised", 1), ("cleared", 1)],
-    ]
+    assert_told(listener, [("raised", 0), ("cleared", 0), ("raised", 1), ("cleared", 1)])
 
 
 @needs_mosquitto
@@ -119,7 +118,7 @@ def test_an_alarm_whose_acknowledgement_was_lost_is_not_sent_twice(tmp_path, bro
         daemon.wait_for_log("connected to the broker", times=2)
         plant.recover()
         listener.wait_for(ALARM, state_is("cleared"))
-    assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+    assert_told(listener, [("raised", 0), ("cleared", 0)])
 
 
 def test_the_will_says_offline_after_a_kill(tmp_path, broker, listener):

@@ -9,12 +9,16 @@ from tests.support.broker import needs_mosquitto, wait_until
 from tests.support.daemon import Daemon, after
 from tests.support.gateway import (
     ALARM,
+    INCIDENT,
+    INCIDENTS,
     STAT,
     STATUS,
     Plant,
+    assert_told,
     life,
     monitor_table,
     online,
+    recorded,
     state_is,
     stepped,
     write_bundle,
@@ -22,6 +26,8 @@ from tests.support.gateway import (
 )
 
 pytestmark = needs_mosquitto  # the embedded broker sends retained messages at no set moment
+
+RETAINED = {ALARM: state_is("raised"), INCIDENTS: lambda listing: listing["open"]}
 
 
 def test_a_stop_and_a_start_lose_no_step_and_keep_the_alarm(tmp_path, broker, listener):
@@ -37,7 +43,7 @@ def test_a_stop_and_a_start_lose_no_step_and_keep_the_alarm(tmp_path, broker, li
         listener.wait_for(ALARM, state_is("cleared"))
     steps = [stat["step"] for stat in listener.payloads(STAT)]
     assert steps == list(range(len(steps)))
-    assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+    assert_told(listener, [("raised", 0), ("cleared", 0)])
 
 
 # Each is a moment between the change of an alarm and the end of its bookkeeping.
@@ -57,17 +63,20 @@ checkpoint._create = lambda path: torn(path) if armed() else create(path)
 replace, fatal = pathlib.Path.replace, dying(pathlib.Path.replace)
 pathlib.Path.replace = lambda path, to: (fatal if path.suffix == ".new" else replace)(path, to)
 """,
+    "before the journal": "database.store = dying(database.store)",
+    "in the middle of the journal": "database._bound = dying(database._bound)",
     "before the acknowledgement": """
 publish = session.Session.publish
 def fatal(self, topic, payload, *rest):
     number = publish(self, topic, payload, *rest)
-    return die() if armed() and STATE.encode() in payload else number
+    return die() if armed() and topic.endswith("/incidents") else number
 session.Session.publish = fatal
 """,
 }
 DYING = """
 import os, pathlib
-from edged.service import checkpoint, restart
+from edged.service import checkpoint
+from edged.service.journal import database, journal
 from edged.service.mqtt import session
 seen = []
 def die():
@@ -76,11 +85,11 @@ def armed():
     return STATE in seen
 def dying(function):
     return lambda *args: die() if armed() else function(*args)
-snapshot = restart.snapshot
-def noting(monitors, publisher):
-    seen.extend(letter.state for letter in publisher.outbox)
-    return snapshot(monitors, publisher)
-restart.snapshot = noting
+add = journal.Journal.add
+def noting(self, message):
+    seen.append(message.payload.get("state"))
+    add(self, message)
+journal.Journal.add = noting
 """
 
 
@@ -104,18 +113,23 @@ def test_a_kill_at_any_moment_neither_loses_nor_doubles_an_alarm(
         listener.wait_for(ALARM, state_is("cleared"))
         daemon.stop()
         assert "cannot use" not in daemon.log
-    alarms = listener.payloads(ALARM)
-    assert life(alarms) == [("raised", 0), ("cleared", 0)]
-    assert alarms[-1]["reason"] == "recovered"
+    assert_told(listener, [("raised", 0), ("cleared", 0)])
+    assert listener.payloads(INCIDENT)[-1]["reason"] == "recovered"
+    assert [one["reason"] for one in recorded(tmp_path)] == ["recovered"]
 
 
 def damage_all(folder, port):
     for path in (folder / "state").iterdir():
-        path.write_bytes(path.read_bytes()[:-9])
+        path.write_bytes(path.read_bytes()[:-9][:5000])
 
 
 def lose_all(folder, port):
     shutil.rmtree(folder / "state")
+
+
+def lose_checkpoints(folder, port):
+    for path in (folder / "state").glob("gw.v2.*"):
+        path.unlink()
 
 
 def change_bundle(folder, port):
@@ -127,7 +141,9 @@ def rename_monitor(folder, port):
     write_config(folder, port, monitors=monitor_table("other"))
 
 
-@pytest.mark.parametrize("mishap", [damage_all, lose_all, change_bundle, rename_monitor])
+@pytest.mark.parametrize(
+    "mishap", [damage_all, lose_all, lose_checkpoints, change_bundle, rename_monitor]
+)
 def test_an_open_alarm_is_cleared_when_its_state_cannot_be_used(tmp_path, broker, listener, mishap):
     with Daemon(write_config(tmp_path, broker.port)) as daemon:
         online(listener)
@@ -141,7 +157,7 @@ def test_an_open_alarm_is_cleared_when_its_state_cannot_be_used(tmp_path, broker
         assert ("cannot use the checkpoint" in daemon.log) == (
             mishap in (damage_all, change_bundle)
         )
-    assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+    assert_told(listener, [("raised", 0), ("cleared", 0)])
 
 
 @pytest.mark.parametrize("faults", [1, 2])
@@ -168,45 +184,35 @@ def test_a_stale_checkpoint_does_not_reopen_a_cleared_alarm(tmp_path, broker, li
         stepped(listener, plant)
         daemon.stop()
     whole = [(state, fault) for fault in range(faults) for state in ("raised", "cleared")]
-    assert life(listener.payloads(ALARM)) == whole
+    assert_told(listener, whole)
 
 
 def test_a_broker_that_goes_back_to_an_old_alarm_is_put_right(tmp_path, broker, listener):
     """After a power cut, Mosquitto has the retained messages of up to half an hour before."""
 
-    def ends():
-        return [one for one in listener.payloads(ALARM) if one.get("reason") == "replaced"]
-
     with Daemon(write_config(tmp_path, broker.port)) as daemon:
         online(listener)
         plant = Plant(listener)
         plant.fault()
-        old = listener.wait_for(ALARM)
-        write_bundle(tmp_path, h=150.0)
-        assert daemon.reload()
-        wait_until(ends)
-
-        listener.publish(ALARM, old, qos=1, retain=True)
-        write_config(tmp_path, broker.port, mqtt='keepalive = "20s"')  # so that it connects anew
-        assert daemon.reload()
-        wait_until(lambda: len(ends()) == 2)
-
+        old = {topic: listener.wait_for(topic, is_open) for topic, is_open in RETAINED.items()}
+        plant.recover()
         plant.fault()
-        new = listener.wait_for(ALARM, lambda alarm: alarm["id"] != old["id"])
+        new = listener.wait_for(ALARM, lambda alarm: alarm["id"] != old[ALARM]["id"])
         daemon.stop()
+        for topic, payload in old.items():
+            listener.publish(topic, payload, qos=1, retain=True)
+        wait_until(lambda: listener.payloads(INCIDENTS)[-1] == old[INCIDENTS])
         daemon.start()
-        online(listener, 3)
-        daemon.stop()  # with an empty outbox
-        listener.publish(ALARM, old, qos=1, retain=True)
-        daemon.start()
-        wait_until(lambda: len(ends()) == 3 and listener.payloads(ALARM)[-1]["id"] == new["id"])
+        wait_until(lambda: listener.payloads(ALARM)[-1]["id"] == new["id"])
+        wait_until(lambda: listener.payloads(INCIDENTS)[-1]["open"][0]["id"] == new["id"])
+    assert life(listener.payloads(INCIDENT)) == [("raised", 0), ("cleared", 0), ("raised", 1)]
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")
 def test_a_full_disk_is_a_warning_and_holds_no_alarm_back(tmp_path, broker, listener):
     with Daemon(write_config(tmp_path, broker.port)) as daemon:
         (tmp_path / "state").mkdir()
-        (tmp_path / "state/gw.new").symlink_to("/dev/full")
+        (tmp_path / "state/gw.v2.new").symlink_to("/dev/full")
         online(listener)
         plant = Plant(listener)
         plant.fault()
@@ -238,4 +244,4 @@ def test_a_quiet_run_writes_only_as_often_as_it_is_told(tmp_path, broker, listen
         listener.wait_for(STATUS, state_is("offline"))
         write_config(tmp_path, broker.port, top='checkpoint_every = "1s"')
         daemon.start()
-        wait_until((tmp_path / "state/gw.checkpoint").exists)
+        wait_until((tmp_path / "state/gw.v2.checkpoint").exists)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import pytest
 
 from edged.bundle import load_bundle
-from edged.detect.monitor import Monitor
+from edged.monitor import Monitor
 from tests.support.broker import MOSQUITTO, Broker, Listener, needs_mosquitto, wait_until
 from tests.support.daemon import Daemon, after
 from tests.support.gateway import (

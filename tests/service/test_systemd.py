@@ -175,7 +175,7 @@ def test_an_unprivileged_start_from_a_read_only_install(install, broker, listene
         plant = Plant(listener)
         plant.fault()
         plant.recover()
-        daemon.wait_for_log("alarm cleared")
+        daemon.wait_for_log("incident cleared")
         listener.wait_for(ALARM)
         daemon.wait_for_log("cannot write the checkpoint")
         assert daemon.stop() == 0

@@ -5,12 +5,16 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from edged.bundle import save_bundle
+from edged.service.journal import database
 from edged.units import format_time
 from tests.support.broker import wait_until
 from tests.support.bundles import quick_bundle
 
 STREAMS = ("flow", "level", "speed", "temp")
 STATUS, STAT, ALARM = "edged/gw/status", "edged/gw/plant/stat", "edged/gw/plant/alarm"
+INCIDENT, INCIDENTS, COMMAND, REPLY = (
+    f"edged/gw/plant/{kind}" for kind in ("incident", "incidents", "cmd", "reply")
+)
 START = 1_700_000_000
 
 
@@ -83,6 +87,15 @@ def life(alarms):
     """Return each raise and clear as (state, n), for the nth id seen."""
     ids = list(dict.fromkeys(alarm["id"] for alarm in alarms))
     return [(one["state"], ids.index(one["id"])) for one in alarms if one["state"] != "updated"]
+
+
+def assert_told(listener, expected):
+    """One fault at a time is the same story on `incident` and on `alarm`."""
+    assert life(listener.payloads(INCIDENT)) == life(listener.payloads(ALARM)) == expected
+
+
+def recorded(folder):
+    return database.records(database.path_in(folder / "state", "gw"))
 
 
 def state_is(state):

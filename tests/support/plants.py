@@ -121,13 +121,14 @@ def fit_table(times, values, arl0=1000, timezone="UTC", **statistics):
 
 
 def watch(bundle_or_monitor, times, values):
-    """Return whether each step is in alarm, and each (step, raised event)."""
+    """Return whether each step is in alarm, and each (step, event that raises an incident)."""
     is_monitor = isinstance(bundle_or_monitor, Monitor)
     monitor = bundle_or_monitor if is_monitor else Monitor(bundle_or_monitor)
     results = list(map(monitor.step, values, times.tolist()))
     raised = [
-        (row, result.event)
+        (row, event)
         for row, result in enumerate(results)
-        if result.event and result.event.state == "raised"
+        for event in result.incidents
+        if event.state == "raised"
     ]
     return np.array([result.alarm for result in results]), raised

@@ -1,11 +1,16 @@
 """What the daemon would hand to the HTTP listener, made by a real `Watch`."""
 
 import http.client
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import numpy as np
 
 from edged.ingest.readings import Readings
+from edged.messages import Speaker, encode
+from edged.reporter import Options
+from edged.requests import Request
+from edged.service.journal.journal import Journal
 from edged.service.web.status import Status
 from edged.watch import Watch
 from tests.support.bundles import quick_bundle
@@ -18,7 +23,9 @@ class Scene:
     def __init__(self, name="plant", streams=("a", "b", "c")):
         self.streams = tuple(streams)
         bundle = quick_bundle(self.streams)
-        self.watch = Watch(name, bundle, clock="arrival", silent_after=None, drop=lambda *_: None)
+        options = Options(Speaker("gw1", name))
+        self.watch = Watch(bundle, options, clock="arrival", drop=lambda *_: None)
+        self._journal = Journal(None, "gw1", lambda: None)
         self._random = np.random.default_rng(1)
         self._now = 0.0
         self.watch.poll(0.0, NOW)
@@ -31,16 +38,26 @@ class Scene:
                 values = (self._random.normal(size=len(names)) + shift).tolist()
                 self.watch.add(Readings(names, values, None), self._now + 0.5)
             self._now += 1
-            self.watch.poll(self._now, NOW + self._now)
+            self._note(self.watch.poll(self._now, NOW + self._now))
         return self
 
-    def command(self, word):
-        self.watch.command(word, self._now, NOW + self._now)
+    def command(self, word, **keys):
+        request = Request(self.watch.name, encode({"command": word, **keys}))
+        self._note(self.watch.command(request, NOW + self._now))
         return self
+
+    def view(self):
+        incidents = self._journal.latest_in(self.watch.name)[::-1]
+        return replace(self.watch.view(), incidents=tuple(incidents))
+
+    def _note(self, said):
+        for message in said:
+            if message.kind in ("incident", "reply"):
+                self._journal.add(message)
 
 
 def status_of(*scenes, connected=True, dropped=None):
-    views = tuple(scene.watch.view() for scene in scenes)
+    views = tuple(scene.view() for scene in scenes)
     return Status("gw1", connected, 1234, dropped or {}, views)
 
 

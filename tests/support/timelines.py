@@ -1,13 +1,18 @@
 """Scripted timelines for the aligners and for Watch: a clock that only moves when told."""
 
 from collections import Counter
+from datetime import UTC
 
 import numpy as np
 
 from edged.files import seal, unseal
+from edged.incidents.settings import Rules
 from edged.ingest.aligner import live_aligner
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Slots
+from edged.messages import Speaker, encode
+from edged.reporter import Options
+from edged.requests import Request
 from edged.watch import Watch
 
 NOW = 1_800_000_000.0
@@ -84,13 +89,16 @@ class Script(_Loop):
 class WatchScript(_Loop):
     """Drives a monitor called `plant`."""
 
-    def __init__(self, bundle, clock, silent_after=None):
-        self._bundle, self._settings = bundle, {"clock": clock, "silent_after": silent_after}
+    def __init__(self, bundle, clock, silent_after=None, zone=UTC, **rules):
+        self._bundle, self._clock = bundle, clock
+        self.options = Options(Speaker("gw", "plant", zone), Rules(**rules), silent_after)
         super().__init__(NOW)
         self.said = self.polled
 
     def build(self):
-        self.driven = self.watch = Watch("plant", self._bundle, drop=self.drop, **self._settings)
+        self.driven = self.watch = Watch(
+            self._bundle, self.options, clock=self._clock, drop=self.drop
+        )
 
     def say_row(self, time, names, values):
         """Send each value that is not NaN in a message of its own."""
@@ -109,5 +117,8 @@ class WatchScript(_Loop):
     def on(self, topic):
         return [message.payload for message in self.said if message.topic == f"plant/{topic}"]
 
-    def command(self, word):
-        self.said += self.watch.command(word, self.monotonic, self.wall)
+    def command(self, word, **keys):
+        """Return the messages, of which the first is the reply."""
+        said = self.watch.command(Request("plant", encode({"command": word, **keys})), self.wall)
+        self.said += said
+        return said

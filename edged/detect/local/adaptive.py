@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from edged.detect.arrays import Integers, Singles, State, aligned_zeros
-from edged.detect.events import DOWN, UP
-from edged.detect.jit import inlined, kernel
+from edged.detect.changes import DOWN, UP
 from edged.errors import InputError
+from edged.kernels.arrays import Integers, Singles, State, aligned_zeros
+from edged.kernels.jit import inlined, kernel
 
 # Rows of the state: the paper's C, S and T for a rise, then for a fall with the sign turned.
 _RISE, _FALL = 0, 3

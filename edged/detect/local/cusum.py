@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from edged.detect.arrays import Integers, Singles, State, aligned_zeros
-from edged.detect.events import DOWN, UP
-from edged.detect.jit import kernel
+from edged.detect.changes import DOWN, UP
 from edged.errors import InputError
+from edged.kernels.arrays import Integers, Singles, State, aligned_zeros
+from edged.kernels.jit import kernel
 
 _ZERO, _HALF, _ONE = np.array([0, 0.5, 1], np.float32)
 

@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from edged.detect.arrays import Integers, Singles, State, aligned_zeros
-from edged.detect.jit import kernel
 from edged.errors import InputError
+from edged.kernels.arrays import Integers, Singles, State, aligned_zeros
+from edged.kernels.jit import kernel
 
 _PRIOR_SHIFT = 0.25
 # Counts are halved on reaching this, which bounds them, and the tables, in a long fault.

@@ -3,7 +3,7 @@
 from dataclasses import Field
 from typing import Any, ClassVar, Protocol
 
-from edged.detect.arrays import Integers, Singles, State
+from edged.kernels.arrays import Integers, Singles, State
 
 
 class LocalStatistic(Protocol):

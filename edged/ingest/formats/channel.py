@@ -1,6 +1,5 @@
 """What every format is given: one topic, its source's rules, and room to remember things."""
 
-import fnmatch
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from edged.ingest.limits import LONGEST_NAME, Limits
 from edged.ingest.readings import LARGEST_VALUE, Readings
 from edged.ingest.slots import Drop
 from edged.ingest.source import Source
+from edged.patterns import any_of
 
 Read = Callable[["Channel", bytes, float], Sequence[Readings]]
 """Decodes a payload that is not empty, given the wall clock. It may raise a Refusal."""
@@ -25,7 +25,7 @@ ENTRY_BYTES = 300
 
 _BYTES_A_STREAM = 1400
 _SPARE_BYTES = 8_000_000
-_NEVER = re.compile("(?!)")
+_NEVER = any_of(())
 _NOT_TEXT = re.compile("[\ud800-\udfff\ufffd]")
 
 
@@ -81,9 +81,9 @@ class Rules:
         self.zone = ZoneInfo(source.timezone) if source.timezone else UTC
         self.has_layout = bool(source.layout_keys)
         self._housekeeping = form.housekeeping
-        self._include = _any_of(source.include or ["*"])
-        self._exclude = _any_of(source.exclude)
-        self._asked_for = _any_of(one for one in source.include if not one.endswith("*"))
+        self._include = any_of(source.include or ["*"])
+        self._exclude = any_of(source.exclude)
+        self._asked_for = any_of(one for one in source.include if not one.endswith("*"))
 
     def name(self, whole: str) -> str | None:
         """Return the stream for a topic and path. None if it is unwanted, empty if unusable."""
@@ -160,9 +160,3 @@ def oldest_first(batch: list[Readings]) -> list[Readings]:
     if len(batch) > 1:
         batch.sort(key=lambda one: LARGEST_VALUE if one.time is None else one.time)
     return batch
-
-
-def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
-    # Brackets are common in the tags of a PLC, so only * and ? are special.
-    choices = [fnmatch.translate(pattern.replace("[", "[[]")) for pattern in patterns]
-    return re.compile("|".join(choices)) if choices else _NEVER

@@ -37,7 +37,7 @@ class Nodes:
     def __init__(self, streams: int) -> None:
         self._nodes: dict[tuple[str, str], Node] = {}
         self._room = _SPARE_ENTRIES + 4 * streams
-        self._holding: frozenset[str] | None = frozenset()
+        self._alive: frozenset[str] | None = frozenset()
 
     def heard(self, group: str, name: str) -> Node:
         self._evict()
@@ -67,14 +67,14 @@ class Nodes:
         self.changed()
 
     def changed(self) -> None:
-        self._holding = None
+        self._alive = None
 
-    def holding(self) -> Collection[str]:
-        if self._holding is None:
+    def alive(self) -> Collection[str]:
+        if self._alive is None:
             alive = (node for node in self._nodes.values() if node.alive)
             held = (device.held for node in alive for device in node.devices.values())
-            self._holding = frozenset().union(*held)
-        return self._holding
+            self._alive = frozenset().union(*held)
+        return self._alive
 
     def interrupted(self) -> None:
         for node in self._nodes.values():

@@ -26,7 +26,7 @@ class Integration(Table):
         return []
 
     def translate(self, name: str, message: Message) -> list[Outgoing]:
-        """Return what goes out along with an `alarm` or `silent` message."""
+        """Return what goes out along with any of our messages but `stat`."""
         return []
 
 

@@ -6,8 +6,9 @@ from typing import Literal
 from pydantic import field_validator
 
 from edged.ingest.topics import OWN_ID
-from edged.messages import Message, encode, list_names
+from edged.messages import Message, encode
 from edged.service.integrations.protocol import Integration, Outgoing, as_id
+from edged.text import list_names
 
 _NAMES_IN_TEXT = 3
 
@@ -25,8 +26,9 @@ class ThinEdge(Integration):
         return entity
 
     def translate(self, name: str, message: Message) -> list[Outgoing]:
-        monitor, _, kind = message.topic.rpartition("/")
-        said = message.payload
+        monitor, kind, said = message
+        if kind not in ("alarm", "silent"):
+            return []
         if kind == "alarm":
             is_open, severity, text = said["state"] != "cleared", self.severity, said["text"]
         else:

@@ -23,7 +23,7 @@ from edged.service.mqtt.reading import BulkClient, PlainClient, Received
 from edged.service.mqtt.refusals import explain_failure, explain_refusal
 from edged.service.mqtt.settings import Mqtt, Secrets
 
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 _MOST_UNSENT_BYTES = 1 << 20
 _MOST_UNACKNOWLEDGED = 10_000
 _HUNG = "the broker stopped answering"
@@ -190,7 +190,7 @@ class Session:
 
     def _wait(self, done: Callable[[], bool]) -> None:
         self.early = []
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _TIMEOUT_S
         with selectors.DefaultSelector() as selector:
             while not self.ended and not done():
                 if time.monotonic() > deadline:

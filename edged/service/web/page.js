@@ -9,9 +9,9 @@ const STATES = {
   blind: ["No readings", "The readings have stopped, so nothing is being watched."],
   lost: ["Unknown", "The state is unknown while edged does not answer."],
 };
-const CHANGES = { up: "↑ up", down: "↓ down" };
 const ENDINGS = {
-  accept: "Accepted", reset: "Reset", pause: "Paused", replaced: "Replaced", silent: "Went silent",
+  recovered: "Recovered", adopted: "Adopted as normal", silent: "Went silent", accept: "Accepted",
+  false: "False alarm", reset: "Reset", pause: "Paused", shelve: "Shelved", replaced: "Replaced",
 };
 
 const find = (selector, within = document) => within.querySelector(selector);
@@ -51,13 +51,14 @@ function lasted(from, to) {
   return `${Math.round(seconds / size)} ${unit}`;
 }
 
-function headline([state, open]) {
-  if (!open) return [STATES[state][1]];
-  const [name, change, since] = open.streams[0];
-  const verb = change in CHANGES ? "gone" : "become";
-  const others = open.count - 1;
+function headline([state, open, shelved]) {
+  const unwatched = shelved ? ` Shelved or paused: ${count(shelved)} of the streams.` : "";
+  if (!open.length) return [STATES[state][1] + unwatched];
+  const [name, change, since] = open[0].streams[0];
+  const others = open[0].count - 1;
   const rest = others ? ` ${count(others)} more ${others > 1 ? "streams have" : "stream has"} changed.` : "";
-  return [element("b", "", name), ` has ${verb} ${change}, since about ${moment(since)}.${rest}`];
+  const incidents = open.length > 1 ? ` ${count(open.length)} incidents are open.` : "";
+  return [element("b", "", name), ` ${change}, since about ${moment(since)}.${rest}${incidents}${unwatched}`];
 }
 
 function strongest([top, named]) {
@@ -73,13 +74,12 @@ function strongest([top, named]) {
   return list(rows, "None");
 }
 
-function alarmEntry({ raised, cleared, reason, streams, count: total }) {
-  let when = raised ? ` since ${moment(raised)}` : "";
-  if (cleared) when = ` ${moment(cleared)}${raised ? `, after ${lasted(raised, cleared)}` : ""}`;
-  const word = cleared ? ENDINGS[reason] ?? "Cleared" : "Open";
+function incidentEntry({ id, raised, cleared, reason, acknowledged, streams, count: total }) {
+  const when = cleared ? ` ${moment(cleared)}, after ${lasted(raised, cleared)}` : ` since ${moment(raised)}`;
+  const word = cleared ? ENDINGS[reason] ?? "Cleared" : acknowledged ? "Open, acknowledged," : "Open";
   const rows = streams.map(([name, change, since]) =>
-    element("li", "", `${name} `, element("small", "", `${CHANGES[change] ?? change}, began ${moment(since)}`)));
-  const title = element("p", "", element("b", "", word), when);
+    element("li", "", `${name} `, element("small", "", `${change}; began ${moment(since)}`)));
+  const title = element("p", "", element("b", "", word), when, " ", element("small", "", id));
   return element("li", cleared ? "" : "open", title, ...list(rows, "", total));
 }
 
@@ -99,19 +99,19 @@ function newCard(name) {
 function drawMonitor(monitor) {
   const card = cards.get(monitor.name), part = (selector) => find(selector, card.node);
   const state = lost ? "lost" : monitor.state;
-  const open = state === "alarm" && monitor.alarms.find((alarm) => !alarm.cleared);
+  const open = state === "alarm" ? monitor.incidents.filter((incident) => !incident.cleared) : [];
   card.monitor = monitor;
   card.node.dataset.state = state;
   fill(part(".state"), STATES[state][0]);
-  fill(part(".headline"), [state, open], headline);
+  fill(part(".headline"), [state, open, monitor.shelved], headline);
   fill(part(".figures"), [monitor.g, monitor.h].map(number), ([g, h]) =>
     ["G", element("b", "", g), "limit", element("b", "", h)]);
   fill(part(".pace"), `Step: ${monitor.period} · ` +
     `${count(monitor.active)} of ${count(monitor.size)} streams reported`);
-  fill(part(".top"), [monitor.top, open ? open.streams.map(([name]) => name) : []], strongest);
+  fill(part(".top"), [monitor.top, open.flatMap(({ streams }) => streams.map(([name]) => name))], strongest);
   // The date is part of the key because "today" ends.
-  fill(part(".alarms"), [monitor.alarms, new Date().getDate()], ([alarms]) =>
-    list(alarms.map(alarmEntry), "None"));
+  fill(part(".incidents"), [monitor.incidents, new Date().getDate()], ([incidents]) =>
+    list(incidents.map(incidentEntry), "None"));
   fill(part(".silent"), [monitor.silent, monitor.silent_count], ([names, total]) =>
     list(names.map((name) => element("li", "", ...breakable(name))), "None", total));
   drawChart(card.svg, monitor, card.pointer);

@@ -7,12 +7,15 @@ from importlib.resources import files
 from typing import Any
 
 from edged import __version__
-from edged.messages import encode, printable
+from edged.messages import encode
+from edged.service.journal.records import Record
 from edged.service.web.status import Health
+from edged.text import printable
 from edged.units import describe_duration
 from edged.view import View
+from edged.wording import change
 
-_MOST_SILENT, _MOST_ALARMS, _MOST_STREAMS = 50, 5, 6
+_MOST_SILENT, _MOST_LISTED, _MOST_CLEARED, _MOST_STREAMS = 50, 20, 5, 6
 _LONGEST_NAME = 120
 
 
@@ -73,7 +76,8 @@ def _monitor(view: View, *, cut_off: bool) -> dict[str, Any]:
         "top": [(_name(name), _short(w)) for name, w in top],
         "silent": [_name(name) for name in view.silent[:_MOST_SILENT]],
         "silent_count": view.silent_count,
-        "alarms": _alarms(view),
+        "shelved": view.shelved,
+        "incidents": _incidents(view),
     }
 
 
@@ -81,28 +85,29 @@ def _state(view: View, cut_off: bool) -> str:
     """Never say that all is well when nothing is being watched."""
     if view.state != "ok":
         return view.state
-    return "blind" if cut_off or (view.silent_count and not view.active) else "ok"
+    return "blind" if cut_off or ((view.silent_count or view.shelved) and not view.active) else "ok"
 
 
-def _alarms(view: View) -> list[dict[str, Any]]:
-    """Return one entry for each alarm, newest first, from all the messages about it."""
-    alarms: dict[str, dict[str, Any]] = {}
-    for payload in view.alarms:
-        cleared = payload["state"] == "cleared"
-        newest = {
-            "raised": None,
-            "cleared": payload["time"] if cleared else None,
-            "reason": payload.get("reason"),
-            "count": payload["count"],
-            "streams": [
-                (_name(one["name"]), one["change"], one["since"])
-                for one in payload["streams"][:_MOST_STREAMS]
-            ],
-        }
-        alarm = alarms.setdefault(payload["id"], newest)
-        if payload["state"] == "raised":
-            alarm["raised"] = payload["time"]
-    return list(alarms.values())[:_MOST_ALARMS]
+def _incidents(view: View) -> list[dict[str, Any]]:
+    """Return the open incidents and then the latest, each newest first."""
+    records = sorted(view.incidents, key=lambda record: bool(record["cleared"]))
+    still_open = sum(not record["cleared"] for record in records)
+    return [
+        _incident(record) for record in records[: min(still_open + _MOST_CLEARED, _MOST_LISTED)]
+    ]
+
+
+def _incident(record: Record) -> dict[str, Any]:
+    named = set(record["named"])
+    streams = [one for one in record["streams"] if record["cleared"] or one["name"] in named]
+    return {
+        **{key: record[key] for key in ("id", "raised", "cleared", "reason")},
+        "acknowledged": any(one["command"] == "ack" for one in record["commands"]),
+        "count": record["count"] - len(record["streams"]) + len(streams),
+        "streams": [
+            (_name(one["name"]), change(one), one["since"]) for one in streams[:_MOST_STREAMS]
+        ],
+    }
 
 
 def _name(name: str) -> str:

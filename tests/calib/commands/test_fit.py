@@ -30,7 +30,7 @@ def test_the_summary_says_what_was_read_left_out_promised_and_caught(fit, tmp_pa
     summary = fit(table, "--report", tmp_path / "report.html")
     assert "level: fewer than 30 fresh readings" in summary
     assert "Watching 2 streams" in summary
-    assert "That allows about 15 in this history, and out of sample it raised" in summary
+    assert "That allows about 15 in this history, and a replay of it raises" in summary
     assert "The smallest lasting shift" in summary
     assert "Warning" not in summary
     bundle = load_bundle(tmp_path / "bundle")
@@ -60,15 +60,15 @@ def test_a_restless_plant_is_told_that_it_may_overrun_the_budget(fit):
     )
 
 
-def test_incidents_are_listed_and_many_get_a_warning(fit):
+def test_unusual_spells_are_listed_and_many_get_a_warning(fit):
     table = healthy(4000, 3)
     table[500:560, 0] += 9
     summary = fit(table, "--arl0", 2000)
-    assert "Set aside 1 incident" in summary
+    assert "Set aside 1 spell" in summary
     assert "separate times" not in summary
     for place in range(1, 6):
         table[500 + 600 * place : 560 + 600 * place, place % 3] += 9
-    assert "incidents came at 6 separate times" in fit(table, "--arl0", 2000)
+    assert "such spells came at 6 separate times" in fit(table, "--arl0", 2000)
 
 
 def test_short_faults_that_cost_sensitivity_are_listed_so_that_they_can_be_skipped(fit):

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from edged import Monitor
 from edged.detect.global_statistics import GLOBAL_KINDS
 from edged.detect.local import LOCAL_KINDS
-from tests.support.faults import healthy
+from tests.support.faults import healthy, lives
 from tests.support.plants import START, fit_table, simulated, watch
 
 SIZE = 4
@@ -81,7 +81,7 @@ def test_one_unruly_stream_does_not_blind_the_others():
     values, times = lagging(6300), seconds(6300)
     values[:, 0] *= np.exp(3 * healthy(126, 1, seed=1)).repeat(50)
     fitted = fit_table(times[:6000], values[:6000])
-    assert [model.temper.name for model in fitted.models] == ["restless", *["steady"] * 3]
+    assert [model.steadiness.name for model in fitted.models] == ["restless", *["steady"] * 3]
     values[6100:, 1] += 3
     assert watch(fitted.bundle, times[6000:], values[6000:])[0][130:].all()
 
@@ -100,16 +100,16 @@ def test_a_short_trial_is_not_flattered_by_weights_that_fit_its_peaks(monkeypatc
     assert 10 <= held_out < 0.85 * false_alarms()
 
 
-@pytest.mark.parametrize(("shift", "least", "most"), [(1e6, 499, 560), (5, 1, 200)])
-def test_a_restless_stream_holds_its_alarm_only_far_outside_its_history(shift, least, most):
+@pytest.mark.parametrize(("shift", "reason"), [(1e6, None), (6, None), (2.5, "adopted")])
+def test_a_restless_stream_is_adopted_soon_only_within_its_history(shift, reason):
     values, times = healthy(7000, SIZE), seconds(7000)
     values[:, 0] *= np.resize([1, 0.01], 70).repeat(100)
     bundle = fit_table(times[:6000], values[:6000], 1e5).bundle
     values[6000:, 0] = 0.01 * healthy(1000, 1, seed=1)[:, 0]
     values[6200:, 0] += shift
-    in_alarm, [(step, _)] = watch(bundle, times[6000:], values[6000:])
-    assert step == 200
-    assert least <= in_alarm.sum() <= most
+    [life] = lives(bundle, values[6000:], times[6000:])
+    assert life.raised <= 210
+    assert life.last.reason == reason
 
 
 def test_streams_that_share_a_slow_movement_are_linked():

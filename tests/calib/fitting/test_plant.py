@@ -35,7 +35,7 @@ def test_false_alarms_keep_to_the_budget(plant):
         *(("step", name, {"up"}) for name in ("shared1", "spiky", "rounded1", "total", "slow")),
         *(("ramp", name, {"up"}) for name in ("white", "drifting1", "everything1")),
         *(("noise", name, {"noisier", "up", "down"}) for name in ("white", "smooth", "weekly")),
-        *(("stuck", name, {"quieter"}) for name in ("lagging", "rounded1", "gappy")),
+        *(("stuck", name, {"quieter", "stuck"}) for name in ("lagging", "rounded1", "gappy")),
     ],
 )
 def test_a_fault_is_named_first_held_and_cleared(plant, fitted, fault, name, changes):
@@ -84,11 +84,11 @@ def test_each_part_of_the_model_is_used_only_where_it_helps(fitted):
     everything = {"everything1", "everything2", "everything3"}
     assert having(lambda model: model.stream.day) == {"daily1", "daily2", "weekly", *everything}
     assert having(lambda model: model.stream.week) == {"weekly"}
-    assert having(lambda model: model.stream.reporting.habits.total[0]) == {"total"}
-    assert having(lambda model: model.stream.reporting.habits.hold[0] > 1) == {"held"}
+    assert having(lambda model: model.stream.reporting.cleaning.total[0]) == {"total"}
+    assert having(lambda model: model.stream.reporting.cleaning.repeat_steps[0] > 1) == {"held"}
     assert {"link1", "shared2", "duplicate"} <= having(lambda model: model.peers)
     assert not {"white", "lagging", "smooth", "daily1"} & having(lambda model: model.peers)
-    assert having(lambda model: model.temper.name != "steady") <= {"switch"}
+    assert having(lambda model: model.steadiness.name != "steady") <= {"switch"}
 
 
 def test_a_fit_adds_at_most_4_kb_a_stream(fitted, tmp_path):
@@ -109,7 +109,7 @@ def test_a_spoiled_history_does_not_blind_the_monitor(plant, fitted, spoiled):
     rows = slice(HISTORY, FAULT.stop)
     values = plant.readings("step", "lagging", FAULT)[rows]
     bundle = fit_table(plant.times[:HISTORY], history, RARE).bundle
-    assert bundle.conditioning.caution > 0.85 * fitted.bundle.conditioning.caution
+    assert bundle.conditioning.evidence_scale > 0.85 * fitted.bundle.conditioning.evidence_scale
     unspoiled = watch(fitted.bundle, plant.times[rows], values)[0].argmax()
     assert BEFORE <= unspoiled <= BEFORE + 20
     assert watch(bundle, plant.times[rows], values)[0][unspoiled + 1 :].all()

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from calib.fitting.scoring import learn_scoring
-from calib.fitting.temper import STEADY
+from calib.fitting.steadiness import STEADY
 
 SHAPES = {
     "normal": lambda random, count: random.normal(size=count),

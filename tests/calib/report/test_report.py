@@ -91,7 +91,7 @@ def test_it_tells_what_happened_in_the_sites_time(report):
     assert f"{HOSTILE}| |down|no known event" in text["alarms"]
     assert re.search(r"caught after \d minutes?\|.*missed", text["events"])
     assert "outside the data: 1 event" in text["events"]
-    assert "boiler/flow|follows the day|in 1 alarm|100%" in text["health"]
+    assert "boiler/flow|follows the day|in 1 incident|100%" in text["health"]
     assert "dies|silent since 2026-03-10 00:59|48.0%" in text["health"]
     assert "absent|no readings|" in text["health"]
     assert "Read it all." in text["summary"]
@@ -175,8 +175,8 @@ def test_many_streams_and_alarms_give_a_small_file(tmp_path):
     trace = make_trace(table, h=400.0)
     write_report(tmp_path / "r.html", title="t", trace=trace, summary=[])
     text = Page(tmp_path / "r.html").text
-    assert len(trace.alarms) > 12
-    assert f"{len(trace.alarms) - 12} more" in text["alarms"]
+    assert len(trace.incidents) > 12
+    assert f"{len(trace.incidents) - 12} more" in text["alarms"]
     assert "261 others" in text["map"]
     assert all(f"|s{n}|" in text["health"] for n in range(300))
     assert (tmp_path / "r.html").stat().st_size < 1_000_000
@@ -193,7 +193,9 @@ def test_a_stream_that_alarmed_and_then_died_shows_both(tmp_path):
     table[0, 100:150] += 5
     table[0, 300:] = np.nan
     write_report(tmp_path / "r.html", title="t", trace=make_trace(table, h=400.0), summary=[])
-    assert "in 1 alarm; silent since 2026-03-09 04:59" in Page(tmp_path / "r.html").text["health"]
+    assert (
+        "in 1 incident; silent since 2026-03-09 04:59" in Page(tmp_path / "r.html").text["health"]
+    )
 
 
 @needs_chromium

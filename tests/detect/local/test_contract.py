@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from edged.detect.events import UP
+from edged.detect.changes import UP
 from edged.detect.local import LOCAL_KINDS
 from edged.errors import InputError
 from tests.support.faults import healthy

@@ -59,7 +59,7 @@ def double(name, alias):
 def replayed(encoder):
     probe = Probe(strip_prefix="spBv1.0/g/n/d/")
     return [
-        (probe(message, topic), probe.reasons, probe.decoder.holding())
+        (probe(message, topic), probe.reasons, probe.decoder.alive())
         for topic, message in recorded(encoder)
     ]
 
@@ -73,10 +73,10 @@ def test_a_session_written_by_another_project(encoder):
 
 
 def test_marks_and_templates_written_by_tahu():
-    readings, reasons, holding = replayed("tahu")[3]
+    readings, reasons, alive = replayed("tahu")[3]
     assert readings == {"Double": 9, "Left/rpm": -300}
     assert reasons == ["bad_quality", "historical", "no_value"]
-    assert holding == {*EVERY_TYPE, "Left/rpm"} - {"Int8", "Int32"}
+    assert alive == {*EVERY_TYPE, "Left/rpm"} - {"Int8", "Int32"}
 
 
 def test_arrays_written_by_pysparkplug():
@@ -132,34 +132,34 @@ def test_without_a_birth_only_what_is_certain_is_read():
 
 def test_streams_are_held_while_they_live():
     plant = Plant().born(7)
-    holding = plant.decoder.holding
-    before = holding()
+    alive = plant.decoder.holding
+    before = alive()
     assert before == {"load", "d/temp"}
     plant.send("DDATA", metric(alias=2, double=1.0))
-    assert holding() is before
+    assert alive() is before
     plant.send("NDEATH", session(6))
-    assert holding() == {"load", "d/temp"}
+    assert alive() == {"load", "d/temp"}
     plant.send("DDEATH")
-    assert holding() == {"load"}
+    assert alive() == {"load"}
     plant.send("NDEATH", session(7))
-    assert holding() == set()
+    assert alive() == set()
 
 
 @pytest.mark.parametrize("bad", [{"null": True}, {"double": math.nan}, {"double": 1e30}])
 def test_a_stream_is_not_held_from_a_bad_value_until_a_good_one(bad):
     plant = Plant().born()
     assert plant.send("DDATA", metric(alias=2, **bad)) == {}
-    assert plant.decoder.holding() == {"load"}
+    assert plant.decoder.alive() == {"load"}
     plant.send("DDATA", metric(alias=2, double=1.0))
-    assert plant.decoder.holding() == {"load", "d/temp"}
+    assert plant.decoder.alive() == {"load", "d/temp"}
 
 
 def test_a_node_may_have_died_while_we_were_away():
     plant = Plant().born()
     plant.decoder.interrupted()
-    assert plant.decoder.holding() == set()
+    assert plant.decoder.alive() == set()
     assert plant.send("NDATA", metric(alias=1, double=1.0), seq=2) == {"load": 1}
-    assert plant.decoder.holding() == {"load", "d/temp"}
+    assert plant.decoder.alive() == {"load", "d/temp"}
 
 
 def test_births_outlast_a_restart():
@@ -177,11 +177,11 @@ def test_births_outlast_a_restart():
     assert msgpack.unpackb(msgpack.packb(Plant().born(7).decoder.snapshot())) == saved
     plant = Plant()
     plant.decoder.restore(saved)
-    assert plant.decoder.holding() == set()
+    assert plant.decoder.alive() == set()
     assert plant.send("DDATA", metric(alias=2, double=1.0), seq=77) == {"d/temp": 1}
     assert plant.drops == []
     plant.send("NDEATH", session(6))
-    assert plant.decoder.holding() == {"load", "d/temp"}
+    assert plant.decoder.alive() == {"load", "d/temp"}
 
 
 def test_a_rebirth_is_requested_at_most_once_a_minute():

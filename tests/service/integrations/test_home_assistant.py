@@ -7,7 +7,6 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from pydantic import ValidationError
 
 from edged.ingest.topics import is_own
-from edged.reporter import COMMANDS
 from edged.service.integrations.home_assistant import HomeAssistant
 from tests.support.broker import Listener, wait_until
 from tests.support.daemon import Daemon
@@ -16,6 +15,7 @@ from tests.support.manual import sections
 
 SNIPPET = sections("integrations.md")["Home Assistant"]["toml"]
 # As Home Assistant matches them.
+COMMANDS = ("pause", "resume", "reset", "accept")
 DISCOVERY = re.compile(r"homeassistant/(sensor|binary_sensor|button)(/[a-zA-Z0-9_-]+){2}/config")
 JINJA = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
 
@@ -107,7 +107,7 @@ def test_any_names_give_valid_and_distinct_ids():
     assert all(DISCOVERY.fullmatch(topic) and is_own(topic) for topic in topics)
 
 
-def test_every_command_has_a_button():
+def test_each_command_for_the_whole_monitor_has_a_button():
     entities = [json.loads(one[1]) for one in HomeAssistant().announce("gw", {"plant": True})]
     presses = [json.loads(one["payload_press"]) for one in entities if "payload_press" in one]
     assert presses == [{"command": command} for command in COMMANDS]

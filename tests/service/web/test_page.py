@@ -36,7 +36,7 @@ def test_it_follows_a_fault_by_itself(browser, serve):
         web.show(status_of(scene.run(30, {"b": -4}, without=["c"])))
         expect(page.locator(".state")).to_have_text("Alarm")
         assert page.title() == "ALARM · edged gw1"
-        assert texts(page, ".headline")[0].startswith("b has gone down, since about")
+        assert texts(page, ".headline")[0].startswith("b is -")
         assert texts(page, ".top .named span:first-child") == ["b"]
         assert texts(page, ".silent li") == ["c"]
         heights = [page.locator(part).bounding_box()["y"] for part in (".dot", ".limit")]
@@ -44,8 +44,8 @@ def test_it_follows_a_fault_by_itself(browser, serve):
 
         web.show(status_of(scene.run(120)))
         expect(page.locator(".state")).to_have_text("Normal")
-        (entry,) = texts(page, ".alarms > ul > li")
-        assert entry.startswith("Cleared") and ", after " in entry and "b ↓ down" in entry
+        (entry,) = texts(page, ".incidents > ul > li")
+        assert entry.startswith("Recovered") and ", after " in entry and "expected about 0" in entry
         assert page.locator(".band").bounding_box()["width"] > 0
         page.locator("svg").hover()
         expect(page.locator(".readout")).to_contain_text("G ")
@@ -84,7 +84,7 @@ def test_names_stay_text(browser, serve):
     with visit(browser, serve(status_of(scene)).url) as page:
         assert set(texts(page, ".named span:first-child")) == set(MARKUP)
         assert texts(page, ".silent li") == quiet
-        assert all(name in texts(page, ".alarms")[0] for name in MARKUP)
+        assert all(name in texts(page, ".incidents")[0] for name in MARKUP)
         assert page.locator("img, main script").count() == 0
         assert page.title() == "ALARM · edged gw1"
 

@@ -1,0 +1,122 @@
+"""The streams that are in a fault: taking them in, describing them, and letting them go."""
+
+import numpy as np
+
+from edged.detect.changes import DOWN, QUIETER, UP
+from edged.detect.detector import Detector
+from edged.incidents.events import HIGH, LOW, NAMED, ROW, STUCK, Rows
+from edged.incidents.recovery import Recovery
+from edged.incidents.thresholds import Thresholds
+from edged.kernels.arrays import Flags, Floats, Integers
+from edged.model.protocol import Model
+from edged.state import Saved, Schema
+
+# A stream whose baseline has followed it is not back while it is off by more than its usual spread
+# and this share of its fault, or while it is this many times as noisy.
+_LEFT_OVER, _STILL_NOISY = 0.25, 2.0
+# In spreads: so far off is no chance.
+_FAR = 4.0
+
+
+class Faults(Saved):
+    schema = Schema(recovery="_recovery", thresholds="thresholds")
+
+    def __init__(self, model: Model, detector: Detector) -> None:
+        self._model, self._detector = model, detector
+        self._recovery = Recovery(detector.evidence, detector.bundle.arl0)
+        self.thresholds = Thresholds(model.pinned.size, model)
+        self.streams = np.empty(0, np.int64)
+
+    def take_in(self, streams: Integers, kinds: Integers, ages: Integers) -> Rows:
+        """Pin streams whose fault has lasted for so many busy steps, and return their rows."""
+        detector, rows = self._detector, np.zeros(streams.size, ROW)
+        rows["index"], rows["w"], rows["reason"] = streams, detector.w[streams], NAMED
+        rows["since"] = detector.step_before(ages)
+        readings = np.ceil(ages / detector.presence.interval[streams]).astype(np.int64)
+        self._model.pin(streams, readings)
+        detector.evidence.explain(streams)
+        self._recovery.begin(streams, kinds, ages)
+        rows["change"] = rows["nearest"] = self._recovery.kinds[streams]
+        return self.describe(rows)
+
+    def watch(self, streams: Integers, ended: Integers) -> None:
+        """Hear of all the named streams, with how many each one's incident has let go."""
+        self.streams = streams
+        self._recovery.watch(streams, ended, self._model.leeway(streams))
+
+    def follow(self) -> Integers | None:
+        """Take a step. Return the streams whose scores are usual again, if any."""
+        streams = self.streams
+        unlike = self._model.unlike_history(streams)
+        stuck = unlike & (self._model.stuck_for(streams) > 0) if unlike.any() else unlike
+        return self._recovery.follow(unlike | self.beyond_limit(streams), stuck)
+
+    def beyond_limit(self, streams: Integers) -> Flags:
+        return np.asarray(self.thresholds.sides[streams] != 0)
+
+    def dead(self, step: int) -> Integers:
+        """Return the named streams that have been quiet for too long to be judged."""
+        presence = self._detector.presence
+        gone = self.streams[presence.gone[self.streams]]
+        # One that gives the model nothing may still be heard beyond its limit.
+        quiet = step - self.thresholds.heard_at[gone] > presence.longest_wait(gone)
+        return gone[quiet | ~self.beyond_limit(gone)]
+
+    def describe(self, rows: Rows) -> Rows:
+        """Return these rows of named streams, brought up to date."""
+        streams, recovery, model = rows["index"], self._recovery, self._model
+        rows = self.measure(rows)
+        # While a stream seems to be back, its latest readings say nothing of its fault.
+        showing = recovery.in_fault(streams)
+        recovery.reconsider(streams[showing])
+        kinds, sides = recovery.kinds[streams], self.thresholds.sides[streams]
+        stuck, off = model.stuck_for(streams) > 0, rows["value"] - rows["expected"]
+        far = np.abs(off) > _FAR * model.compare(streams).spread
+        cases = [sides > 0, sides < 0, stuck, showing & (kinds != STUCK)]
+        side = np.where(off > 0, UP, DOWN)
+        # Scores go by the baseline that follows, which the value may have passed on its way back.
+        kinds, as_stuck = np.where(far & (kinds <= DOWN), side, kinds), np.where(far, side, QUIETER)
+        rows["change"] = np.select(cases, [HIGH, LOW, STUCK, kinds], rows["change"])
+        rows["nearest"] = np.select(cases, [UP, DOWN, as_stuck, kinds], rows["nearest"])
+        # A limit is for the reading itself, also of a running total.
+        raw = (sides != 0) & model.totals[streams]
+        rows["value"][raw], rows["expected"][raw] = model.readings[streams[raw]], np.nan
+        return rows
+
+    def measure(self, rows: Rows) -> Rows:
+        """Return these rows with what their streams read now, and should read."""
+        streams, rows = rows["index"], rows.copy()
+        rows["value"], rows["expected"], *_ = self._model.compare(streams)
+        rows["w"] = np.maximum(rows["w"], self._detector.w[streams])
+        return rows
+
+    def have_grown(self, rows: Rows, told: Rows) -> bool:
+        """Say whether one of these streams is now twice as far off as was told, beyond chance."""
+        spread = self._model.compare(rows["index"]).spread
+        return bool((_size(rows) > 2 * _size(told) + _FAR * spread).any())
+
+    def are_back(self, rows: Rows) -> Flags:
+        """Tell the streams whose value is back from those whose baseline has come to them."""
+        streams = rows["index"]
+        value, expected, spread, followed, widened = self._model.compare(streams)
+        left = np.minimum(np.abs(value - expected), np.abs(followed))
+        noisy = widened * np.minimum(self._recovery.scatter(streams), 1) > _STILL_NOISY
+        return np.asarray(~(noisy | (left > np.fmax(spread, _LEFT_OVER * _size(rows)))))
+
+    def let_go(self, streams: Integers) -> None:
+        self._model.release(streams)
+        self._detector.evidence.explain(streams[:0])
+        self.thresholds.sides[streams] = 0
+        self.start_afresh(streams)
+
+    def start_afresh(self, streams: Integers) -> None:
+        self._model.lose_track(streams)
+        self._detector.forget(streams)
+
+    def quieter_and_stuck(self, streams: Integers) -> tuple[Flags, Flags]:
+        quieter = self._model.pinned[streams] & (self._recovery.kinds[streams] == QUIETER)
+        return quieter, self._model.stuck_for(streams) > 0
+
+
+def _size(rows: Rows) -> Floats:
+    return np.asarray(np.abs(rows["value"] - rows["expected"]))

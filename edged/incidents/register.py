@@ -1,0 +1,297 @@
+"""The open incidents: which streams each names, and when there is news of it."""
+
+import hashlib
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from edged.detect.changes import DOWN, UP
+from edged.detect.detector import Detector
+from edged.incidents.events import (
+    HIGH,
+    LOW,
+    REASONS,
+    IncidentEvent,
+    Reason,
+    Rows,
+    Signature,
+)
+from edged.incidents.faults import Faults
+from edged.incidents.incident import Incident
+from edged.incidents.life import Trigger
+from edged.incidents.settings import Settings
+from edged.kernels.arrays import Flags, Floats, Integers
+from edged.model.protocol import Model
+
+# The share of the false-name rate that one look at the streams may spend. Few looks come soon
+# enough after an incident's start for a stream to join it by chance.
+_SHARE_OF_A_LOOK = 0.22
+# A change's estimated start may be off by this share of its age, and by so many of its readings.
+_DOUBT, _DOUBT_IN_READINGS = 1 / 3, 5
+# In readings: a weak fault may seem to pause for this long.
+_RELAPSE = 50
+# A fault that has this share of the streams may well be in all of them.
+_WIDESPREAD = 0.1
+
+_NONE = np.empty(0, np.int64)
+
+
+class Register:
+    def __init__(self, model: Model, detector: Detector, settings: Settings) -> None:
+        bundle = detector.bundle
+        self._model, self._detector, self.settings = model, detector, settings
+        self._h, self._fingerprint = bundle.h, bundle.fingerprint
+        self._naming_level = bundle.distribution.level(_SHARE_OF_A_LOOK * bundle.false_name_rate)
+        self.faults = Faults(model, detector)
+        self.open: list[Incident] = []
+        self.news: list[IncidentEvent] = []
+        """For the caller to take."""
+        self.step, self.time = -1, 0.0
+        self._spreading: list[Incident] = []
+        self._look_at = self._adopt_at = math.inf
+
+    def follow(self, values: Floats, scored: bool) -> Integers:
+        """Begin a step: let go of what is over. Return the streams that are beyond a limit."""
+        crossed = _NONE
+        if self.settings.limited.size:
+            crossed = self.faults.thresholds.crossed(values, self.step, self.settings)
+        if not self.open:
+            return crossed
+        if scored and (over := self.faults.follow()) is not None:
+            self._end_by_themselves(over)
+        if scored and self._detector.presence.live < values.size:
+            self.end(self.faults.dead(self.step), "silent")
+        if self.time >= self._adopt_at:
+            self._adopt_the_old()
+        return crossed
+
+    def judge(self, g: float) -> float:
+        """Name the streams behind this step's G. Return it, less the changes that are too small."""
+        detector, explained, small = self._detector, self.faults.streams, _NONE
+        if self.settings.tolerant.size:
+            fresh = ~np.isnan(detector.evidence.latest[0])
+            small = self.faults.thresholds.too_small(fresh, self.settings)
+            g = detector.without(small) if small.size else g
+            # Or it would pile up, and raise an incident on the first reading that strays.
+            if (piled_up := small[detector.w[small] > self._naming_level]).size:
+                detector.forget(piled_up)
+        rest = g
+        if explained.size and g > detector.calm:
+            rest = detector.without(np.concatenate([explained, small]))
+        if self._spreading:
+            self._follow_spread(rest > detector.calm)
+        if min(g, rest) > self._h:
+            self._name_strongest(small)
+        if self.step >= self._look_at:
+            self._look(small)
+        return g
+
+    def name_crossed(self, streams: Integers) -> None:
+        """Tell at once of the streams that are beyond a limit."""
+        pinned = self._model.pinned[streams]
+        for incident in self.open if pinned.any() else ():
+            told = incident.told["index"][np.isin(incident.told["change"], (HIGH, LOW))]
+            if np.isin(incident.named, np.setdiff1d(streams, told)).any():
+                self._tell(incident, "revise")
+        if (new := streams[~pinned]).size:
+            rising = self.faults.thresholds.sides[new] > 0
+            rows = self.faults.take_in(new, np.where(rising, UP, DOWN), np.ones(new.size, np.int64))
+            rows["since"] = self.step
+            incident = self._place(rows, np.array([self.step]), np.array([self.step]), new[:1])
+            self._tell(incident, "raise" if incident.state == "new" else "revise")
+
+    def end(self, streams: Integers, reason: Reason) -> None:
+        """Let go of those of these streams that are named."""
+        streams = streams[self._model.pinned[streams]]
+        if not streams.size:
+            return
+        chosen = self._mark(streams)
+        for incident in list(self.open):
+            ending = incident.is_named & chosen[incident.rows["index"]]
+            if not ending.any():
+                continue
+            incident.rows[ending] = self.faults.measure(incident.rows[ending])
+            incident.rows["reason"][ending] = REASONS.index(reason)
+            incident.rows["left"][ending] = self.step
+            if not incident.is_named.any():
+                self.open.remove(incident)
+                self._tell(incident, incident.ending(reason))
+        self.faults.let_go(streams)
+        self._recount()
+
+    def accept(self, streams: Integers, reason: Reason) -> Integers:
+        """Make these streams' change normal. Return those that stay, being beyond a limit."""
+        stay = self.faults.beyond_limit(streams)
+        chosen = streams[~stay]
+        quieter, stuck = self.faults.quieter_and_stuck(chosen)
+        self.end(chosen, reason)  # first, while it is known what was expected of them
+        self._model.relearn(chosen, quieter, stuck)
+        self.faults.start_afresh(chosen)
+        return streams[stay]
+
+    def acknowledge(self, incident: Incident, signature: Signature) -> None:
+        if incident.state == "open":
+            incident.acknowledged = signature
+        self._tell(incident, "ack")
+
+    def tell_changes(self) -> None:
+        """Tell now of the incidents that name other streams than they have told."""
+        for incident in self.open:
+            if not np.array_equal(np.sort(incident.named), np.sort(incident.told["index"])):
+                self._tell(incident, "revise")
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "open": [incident.snapshot() for incident in self.open],
+            "faults": self.faults.snapshot(),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.open = [Incident.restored(one, self._model.pinned.size) for one in saved["open"]]
+        rows = [incident.rows[incident.is_named] for incident in self.open]
+        if saved["faults"] is not None:
+            self.faults.restore(saved["faults"])
+        for part in rows if saved["faults"] is None else ():  # all that a migration knows
+            ages = np.clip(self.step + 1 - part["since"], 1, max(self._detector.busy, 1))
+            self.faults.take_in(part["index"], part["nearest"], ages)
+        self.settings.refresh()
+        # A limit may have been taken out of the configuration since.
+        self.faults.thresholds.sides[~self._mark(self.settings.limited)] = 0
+        self._recount()
+        if not np.array_equal(np.sort(self.faults.streams), np.flatnonzero(self._model.pinned)):
+            raise ValueError("the incidents do not fit the pinned streams")
+
+    def _name_strongest(self, small: Integers) -> None:
+        """The strongest alone comes first, since it may explain the evidence of its peers."""
+        w = np.where(self._free(small), self._detector.w, -1)
+        if w.max() < 0:
+            return
+        first = w.argmax(axis=0, keepdims=True)
+        kinds, ages, earliest, latest = self._onset(first)
+        incident = self._place(self.faults.take_in(first, kinds, ages), earliest, latest, first)
+        self._gather([incident], small)
+        if incident.state == "new":
+            self._tell(incident, "raise")
+
+    def _place(self, rows: Rows, earliest: Integers, latest: Integers, first: Integers) -> Incident:
+        """Put streams in the incident that is spreading or began with them, or in a new one."""
+        grace = _RELAPSE * self._detector.presence.interval[first]
+        for incident in reversed(self.open):
+            if incident.spreading or incident.takes(first, earliest, latest, grace)[0]:
+                break
+        else:
+            step, name = self.step, self.settings.name(int(first[0]))
+            identity = _identify(self._fingerprint, step, self.time, name)
+            incident = Incident(identity, step, self.time, int(earliest[0]), step, step, step)
+            self.open.append(incident)
+        incident.spreading, incident.spread_at = True, self.step
+        incident.add(rows)
+        self._recount()
+        return incident
+
+    def _follow_spread(self, goes_on: bool) -> None:
+        for incident in self._spreading:
+            incident.spreading, incident.spread_at = goes_on, self.step
+        if not goes_on:
+            self._recount()
+
+    def _gather(self, incidents: list[Incident], small: Integers) -> None:
+        """Add to these incidents the streams that have clearly changed, and began with them."""
+        streams = np.flatnonzero(self._free(small) & (self._detector.w > self._naming_level))
+        if not streams.size:
+            return
+        kinds, ages, earliest, latest = self._onset(streams)
+        left = np.ones(streams.size, np.bool_)
+        grace = _RELAPSE * self._detector.presence.interval[streams]
+        for incident in reversed(incidents):
+            if (its := left & incident.takes(streams, earliest, latest, grace)).any():
+                incident.add(self.faults.take_in(streams[its], kinds[its], ages[its]))
+                left &= ~its
+        self._recount()
+
+    def _look(self, small: Integers) -> None:
+        due = [incident for incident in self.open if self.step >= incident.look_at]
+        self._gather(due, small)
+        for incident in due:
+            incident.looked_at = self.step
+            if incident.may_tell(self.step) and self._has_news(incident):
+                self._tell(incident, "revise")
+        self._look_at = min(incident.look_at for incident in self.open)
+
+    def _has_news(self, incident: Incident) -> bool:
+        rows = self.faults.describe(incident.rows[incident.is_named])
+        now, told = (one[np.argsort(one["index"])] for one in (rows, incident.told))
+        if not all(np.array_equal(now[key], told[key]) for key in ("index", "change")):
+            return True
+        return self.faults.have_grown(now, told)
+
+    def _end_by_themselves(self, streams: Integers) -> None:
+        """A fault that is still spreading is not over, whatever its named streams do."""
+        chosen = self._mark(streams)
+        for incident in self._spreading:
+            chosen[incident.named] = False
+        rows = np.concatenate(
+            [one.rows[one.is_named & chosen[one.rows["index"]]] for one in self.open]
+        )
+        back = self.faults.are_back(rows)
+        self.end(rows["index"][back], "recovered")
+        if (followed := rows["index"][~back]).size:
+            self.end(followed, "adopted")
+            self._model.adopt(followed)
+
+    def _adopt_the_old(self) -> None:
+        for incident in list(self.open):
+            old = self.time >= incident.raised_time + self.settings.adopt_after_s
+            if old and not self.faults.beyond_limit(incident.named).all():
+                self.accept(incident.named, "adopted")
+
+    def _tell(self, incident: Incident, trigger: Trigger) -> None:
+        named = incident.is_named
+        incident.rows[named] = self.faults.describe(incident.rows[named])
+        incident.priority = self.settings.priority(incident.rows["index"])
+        if event := incident.move(trigger, self.step):
+            self.news.append(event)
+
+    def _onset(self, streams: Integers) -> tuple[Integers, Integers, Integers, Integers]:
+        """Return each stream's change and its age, and the steps between which it began."""
+        detector = self._detector
+        kinds, ages = detector.onset(streams)
+        since = detector.step_before(ages)
+        doubt = (
+            _DOUBT * (self.step - since) + _DOUBT_IN_READINGS * detector.presence.interval[streams]
+        )
+        return kinds, ages, since - doubt.astype(np.int64), since + doubt.astype(np.int64)
+
+    def _free(self, small: Integers) -> Flags:
+        presence = self._detector.presence
+        free = presence.seen & ~presence.gone & ~self._model.pinned
+        free[small] = False
+        return free
+
+    def _mark(self, streams: Integers) -> Flags:
+        chosen = np.zeros(self._model.pinned.size, np.bool_)
+        chosen[streams] = True
+        return chosen
+
+    def _recount(self) -> None:
+        named = [incident.named for incident in self.open]
+        counts = np.array([one.size for one in named], np.int64)
+        sizes = np.array([one.rows.size for one in self.open], np.int64)
+        streams = np.concatenate([_NONE, *named])
+        self.faults.watch(streams, (sizes - counts).repeat(counts))
+        self._spreading = [one for one in self.open if one.spreading]
+        size, suspects = self._model.pinned.size, [one.rows["index"] for one in self.open]
+        if any(one.rows.size > _WIDESPREAD * size + 1 for one in self.open):
+            suspects = [np.arange(size)]
+        self._model.suspect(np.concatenate([_NONE, *suspects]))
+        self._look_at = min((one.look_at for one in self.open), default=math.inf)
+        oldest = min((one.raised_time for one in self.open), default=math.inf)
+        self._adopt_at = oldest + self.settings.adopt_after_s
+
+
+def _identify(fingerprint: str, step: int, time: float, strongest: str) -> str:
+    """Name an incident by how it was raised, so that a replay or a restart names it alike."""
+    text = json.dumps([fingerprint, step, time, strongest], separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,78 @@
+"""What the user has said of a monitor and of its streams."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edged.incidents.events import PRIORITIES, Priority
+from edged.kernels.arrays import Integers
+from edged.patterns import any_of
+
+ADOPT_AFTER_S = 7 * 86400.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamRule:
+    """One `[[monitor.stream]]`. Of those that match a stream, the last to give a key decides it."""
+
+    match: str
+    unit: str | None = None
+    priority: Priority | None = None
+    high: float | None = None
+    low: float | None = None
+    min_change: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    adopt_after_s: float = ADOPT_AFTER_S
+    streams: tuple[StreamRule, ...] = ()
+
+
+class Settings:
+    """The rules, worked out for each stream."""
+
+    def __init__(self, rules: Rules, names: Sequence[str], size: int) -> None:
+        """`names` are in the order of the slots. The caller may add to them."""
+        self.adopt_after_s, self.names = rules.adopt_after_s, names
+        self._rules = [(any_of([rule.match]).match, rule) for rule in rules.streams]
+        self._known = 0
+        self.units: dict[int, str] = {}
+        self._priorities = np.full(size, PRIORITIES.index("normal"), np.int8)
+        self.high, self.low = np.full(size, np.inf), np.full(size, -np.inf)
+        self.min_change = np.zeros(size)
+        self.limited = self.tolerant = np.empty(0, np.int64)
+        """The streams that have a `high` or `low`, and those that have a `min_change`."""
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Work out the streams that have taken a slot since the last call."""
+        if not self._rules or self._known == len(self.names):
+            return
+        for slot in range(self._known, len(self.names)):
+            for matches, rule in self._rules:
+                if matches(self.names[slot]):
+                    self._apply(rule, slot)
+        self._known = len(self.names)
+        self.limited = np.flatnonzero(np.isfinite(self.high) | np.isfinite(self.low))
+        self.tolerant = np.flatnonzero(self.min_change)
+
+    def name(self, slot: int) -> str:
+        return self.names[slot] if slot < len(self.names) else f"slot {slot}"
+
+    def priority(self, streams: Integers) -> Priority:
+        return PRIORITIES[int(self._priorities[streams].max())]
+
+    def _apply(self, rule: StreamRule, slot: int) -> None:
+        if rule.unit is not None:
+            self.units[slot] = rule.unit
+        if rule.priority is not None:
+            self._priorities[slot] = PRIORITIES.index(rule.priority)
+        for given, kept in (
+            (rule.high, self.high),
+            (rule.low, self.low),
+            (rule.min_change, self.min_change),
+        ):
+            if given is not None:
+                kept[slot] = given

@@ -1,0 +1,1 @@
+"""Private. Values in; expected values and scores out. It owns the baselines."""

@@ -1,0 +1,78 @@
+"""What every model provides."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from edged.kernels.arrays import Flags, Floats, Integers, Singles
+from edged.state import Saved, Schema
+
+
+class Comparison(NamedTuple):
+    """Some streams against their baselines, in their own units. NaN where it is not known."""
+
+    value: Floats
+    """The latest reading or, for a running total, its rate an hour."""
+    expected: Floats
+    """By the pinned baseline, if there is one."""
+    spread: Floats
+    """How far off is usual."""
+    followed: Floats
+    """How far the baseline that follows has left the pinned one."""
+    widened: Floats
+    """How many times as noisy it expects the stream to be."""
+
+
+class Model(Saved, ABC):
+    """What each stream is expected to read, and how far off is usual."""
+
+    schema = Schema(pinned="pinned")
+
+    readings: Floats
+    """The latest of each stream."""
+
+    def __init__(self, size: int) -> None:
+        self.pinned = np.zeros(size, np.bool_)
+        """The streams that are in a fault, which must not be learnt as normal."""
+        self.totals = np.zeros(size, np.bool_)
+        """The running totals, which are judged by their rate."""
+
+    @abstractmethod
+    def score(self, values: Floats, time: float, scores: Singles) -> tuple[int, int]:
+        """Fill `scores[lane, stream]`, NaN for no evidence. Count the values, and those scored."""
+
+    @abstractmethod
+    def compare(self, streams: Integers) -> Comparison: ...
+
+    @abstractmethod
+    def stuck_for(self, streams: Integers) -> Floats:
+        """Return for how many readings each has kept one value, or 0 if that is not unusual."""
+
+    @abstractmethod
+    def relearn(self, streams: Integers, quieter: Flags, stuck: Flags) -> None:
+        """Take these streams' next readings as normal. Some have become quieter, or stuck."""
+
+    def pin(self, streams: Integers, readings: Integers) -> None:
+        """Hear that so many of these streams' latest readings belong to a fault that goes on."""
+        self.pinned[streams] = True
+
+    def release(self, streams: Integers) -> None:
+        self.pinned[streams] = False
+
+    def suspect(self, streams: Integers) -> None:
+        """Hear of all the streams that may be in a fault, whether they are pinned or not."""
+
+    def adopt(self, streams: Integers) -> None:
+        """Hear that the baseline that follows these streams is their normal from now on."""
+
+    def lose_track(self, streams: Integers) -> None:
+        """Hear that these streams' next readings do not continue their last ones."""
+
+    def leeway(self, streams: Integers) -> Floats:
+        """Return how far from 0 these pinned streams' scores may stay when they are healthy."""
+        return np.zeros(streams.size)
+
+    def unlike_history(self, streams: Integers) -> Flags:
+        """Say which of these pinned streams read as they never have, whatever their scores say."""
+        return np.zeros(streams.size, np.bool_)

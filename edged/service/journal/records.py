@@ -1,0 +1,57 @@
+"""The journal's entries, and each incident's record: what all its entries say, taken together."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from edged.messages import MOST_STREAMS, Message
+
+Record = dict[str, Any]
+
+_MOST_COMMANDS = 50
+
+
+class Entry(NamedTuple):
+    """One message on `incident`, `alarm`, `incidents` or `reply`."""
+
+    number: int
+    topic: str
+    payload: bytes
+
+
+def concerned(message: Message) -> Iterator[str]:
+    """Yield the ids of the incidents whose record this message adds to."""
+    if message.kind == "incident":
+        yield message.payload["id"]
+    elif message.kind == "reply":
+        yield from message.payload["incidents"]
+
+
+def with_message(record: Record | None, message: Message) -> Record | None:
+    """Return a new record, since other threads may be reading the old one."""
+    said = message.payload
+    if message.kind == "reply":
+        command = {key: said.get(key) for key in ("command", "by", "note", "time")}
+        return record and record | {"commands": [*record["commands"], command][-_MOST_COMMANDS:]}
+    before = record or {"streams": [], "text": said["text"], "commands": [], "count": 0}
+    cleared = said["state"] == "cleared"
+    # A stream is remembered as it was in its fault, not as it was once back.
+    known, told = ({one["name"]: one for one in part["streams"]} for part in (before, said))
+    streams = sorted(
+        (told | known if cleared else known | told).values(), key=lambda one: -one["w"]
+    )
+    return {
+        "id": said["id"],
+        "monitor": message.monitor,
+        "state": said["state"],
+        "priority": said["priority"],
+        "raised": said["raised"],
+        "cleared": said["time"] if cleared else None,
+        "reason": said.get("reason"),
+        "text": before["text"] if cleared else said["text"],
+        "ending": said["text"] if cleared else None,
+        "count": max(before["count"], said["count"], len(streams)),
+        "streams": streams[:MOST_STREAMS],
+        "named": [] if cleared else list(told),
+        "commands": before["commands"],
+        **{key: said[key] for key in ("step", "time", "g", "h")},
+    }

@@ -1,0 +1,84 @@
+"""`edged send`: one command to the running daemon, by way of the broker."""
+
+import getpass
+import json
+import secrets
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from edged.errors import InputError, RunError
+from edged.messages import encode
+from edged.requests import Request
+from edged.service.config import Config, load_config
+from edged.service.mqtt.connection import Connection, tool_id
+from edged.service.publisher import prefix
+from edged.text import list_names, printable
+
+_TIMEOUT_S = 10.0
+_LONGEST_REPLY = 2000
+
+
+def send(path: Path, monitor: str | None, keys: dict[str, Any]) -> None:
+    """`keys` are those of a message on `cmd`, with None for those not given."""
+    config = load_config(path)
+    name = _choose(config, monitor, path)
+    request = secrets.token_hex(8)
+    given = {key: value for key, value in keys.items() if value is not None}
+    payload = encode({"by": _user(), **given, "request": request})
+    try:
+        Request(name, payload).command()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+    base, status = f"{prefix(config.name)}{name}/", f"{prefix(config.name)}status"
+    with Connection(config.mqtt, tool_id("send"), [f"{base}reply", status]) as connection:
+        connection.publish(f"{base}cmd", payload, 1)
+        deadline, state = time.monotonic() + _TIMEOUT_S, None
+        while state != "offline" and (left := deadline - time.monotonic()) > 0:
+            for topic, data, _ in connection.receive(left):
+                said = _read(data)
+                if said.get("request") == request:
+                    return _show(said)
+                state = said.get("state") if topic == status else state
+    if state != "online":
+        raise RunError(f"{config.name} is not online at {config.mqtt.address}; start `edged run`")
+    raise RunError(
+        f"no reply from {config.name} in {_TIMEOUT_S:.0f} s. Reload it if commands are new, "
+        f"and see that the broker lets this user write {base}cmd and read {base}reply"
+    )
+
+
+def _choose(config: Config, wanted: str | None, path: Path) -> str:
+    monitors = [one for one in config.monitors if wanted in (None, one.name)]
+    if not monitors:
+        known = list_names([one.name for one in config.monitors])
+        raise InputError(f"{path}: there is no such monitor; it has {known}")
+    names = [one.name for one in monitors if one.commands]
+    if not names:
+        raise InputError(
+            f"{path}: commands are off; add commands = true to the [[monitor]] and reload"
+        )
+    if len(names) > 1:
+        raise InputError(f"{path}: say with --monitor which is meant: {list_names(names)}")
+    return names[0]
+
+
+def _user() -> str | None:
+    with suppress(OSError, KeyError):  # a user may have no name
+        return getpass.getuser()
+    return None
+
+
+def _read(data: bytes) -> dict[str, Any]:
+    with suppress(ValueError, TypeError, RecursionError):
+        return dict(json.loads(data))
+    return {}
+
+
+def _show(reply: dict[str, Any]) -> None:
+    text = printable(str(reply.get("text")), _LONGEST_REPLY)
+    if not reply.get("ok"):
+        raise InputError(text)
+    print(text)
