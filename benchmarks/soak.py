@@ -1,7 +1,8 @@
 """Five million readings through 20 restarts of the broker and 20 kills of the daemon.
 
 Run `python -m benchmarks.soak`. It takes about three minutes, needs Mosquitto, and fails unless
-each injected fault gives exactly one `raised` and one `cleared`, and memory stays flat.
+each injected fault gives exactly one `raised` and one `cleared` incident, the journal agrees, and
+memory stays flat. The faults come in pairs that overlap.
 
 The broker's restarts come first, so that one process lives long enough to show a leak. The witness
 has a lasting session on a broker that saves its state, so that it misses nothing itself.
@@ -13,6 +14,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack, redirect_stdout
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +22,21 @@ import psutil
 
 from tests.support.broker import MOSQUITTO, Broker, Listener, wait_until
 from tests.support.daemon import Daemon
-from tests.support.gateway import ALARM, START, STAT, life, write_bundle, write_config
+from tests.support.gateway import (
+    ALARM,
+    INCIDENT,
+    START,
+    STAT,
+    life,
+    recorded,
+    write_bundle,
+    write_config,
+)
 from tests.support.wire import publish_packet, raw_publisher
 
 STREAMS = [f"s{number}" for number in range(100)]
-STEPS, CYCLE, ONSET, END = 50_000, 500, 100, 250  # one fault in each cycle
+STEPS, CYCLE = 50_000, 500
+FAULTS = (100, 250), (180, 330)  # the start and end of each, in every cycle
 SHIFTED, SHIFT = 5, 5.0
 RESTARTS = KILLS = 20
 FIRST_KILL = 30_000
@@ -33,17 +45,17 @@ FLAT_MB = 3.0
 
 
 def disruptions(random: np.random.Generator, count: int, first: int, last: int) -> set[int]:
-    """Choose steps: a third as an alarm is raised, a third as it clears, a third anywhere."""
+    """Choose steps: a third as an incident is raised, a third as one clears, a third anywhere."""
     cycles = random.choice(np.arange(first, last, CYCLE), count, replace=False)
-    spans = [(ONSET + 2, ONSET + 25), (END + 10, END + 60), (0, CYCLE)]
-    return {int(start + random.integers(*spans[n % 3])) for n, start in enumerate(cycles)}
+    spans = [one for a, b in FAULTS for one in ((a + 2, a + 25), (b + 5, b + 40), (0, CYCLE))]
+    return {int(start + random.integers(*spans[n % len(spans)])) for n, start in enumerate(cycles)}
 
 
 def message(random: np.random.Generator, step: int) -> bytes:
     values = random.normal(size=len(STREAMS))
-    if ONSET <= step % CYCLE < END:
-        first = step // CYCLE * SHIFTED % len(STREAMS)
-        values[first : first + SHIFTED] += SHIFT
+    for place, (start, end) in enumerate(FAULTS):
+        first = (step // CYCLE * len(FAULTS) + place) * SHIFTED % len(STREAMS)
+        values[first : first + SHIFTED] += SHIFT * (start <= step % CYCLE < end)
     payload = {"time": START + step, **dict(zip(STREAMS, values.round(4).tolist(), strict=True))}
     return publish_packet("plant", json.dumps(payload).encode())
 
@@ -85,6 +97,21 @@ def run(broker: Broker, daemon: Daemon, witness: Listener) -> tuple[list[float],
     return memory, len(reported)
 
 
+def heard_on(topic: str, witness: Listener) -> list[dict]:
+    """The broker marks its own repeats to the witness, as retained or duplicate."""
+    heard = [
+        (one.payload, one.dup) for one in witness.messages if one.topic == topic and not one.retain
+    ]
+    kept = [data for n, (data, dup) in enumerate(heard) if not dup or data not in dict(heard[:n])]
+    return [json.loads(data) for data in kept]
+
+
+def fault_of(incident: dict) -> tuple[int, int]:
+    """Return the cycle, and which of its faults has the stream that the incident blames."""
+    group = STREAMS.index(incident["streams"][0]["name"]) // SHIFTED
+    return step_of(incident) // CYCLE, group % len(FAULTS)
+
+
 def main() -> int:
     if not MOSQUITTO:
         raise SystemExit("the soak needs Mosquitto; install it")
@@ -92,7 +119,7 @@ def main() -> int:
     with (
         tempfile.TemporaryDirectory() as name,
         Broker("persistence true", f"persistence_location {name}/") as broker,
-        Listener(broker.port, ALARM, STAT, lasting_as="witness") as witness,
+        Listener(broker.port, INCIDENT, ALARM, STAT, lasting_as="witness") as witness,
         redirect_stdout(None),  # the daemon's log
     ):
         write_bundle(Path(name), streams=STREAMS, h=400.0)  # a limit that noise never reaches
@@ -100,26 +127,30 @@ def main() -> int:
             daemon.stop()  # a process that had to compile is larger than one that loads the cache
             daemon.start()
             memory, reported = run(broker, daemon, witness)
+            daemon.stop()
+            journal = recorded(Path(name))
 
-    heard = [(one.payload, one.dup) for one in witness.messages if not one.retain]
-    # The broker marks its own repeats to the witness, as retained or duplicate. Others are edged's.
-    kept = [data for n, (data, dup) in enumerate(heard) if not dup or data not in dict(heard[:n])]
-    alarms = [json.loads(data) for data in kept]
-    faults = STEPS // CYCLE
-    changes = Counter((step_of(one) // CYCLE, one["state"]) for one in alarms)
-    counts = [changes[fault, state] for fault in range(faults) for state in ("raised", "cleared")]
+    incidents, cycles = heard_on(INCIDENT, witness), STEPS // CYCLE
+    faults, states = cycles * len(FAULTS), ("raised", "cleared")
+    changes = Counter((*fault_of(one), one["state"]) for one in incidents)
+    counts = [changes[key] for key in product(range(cycles), range(len(FAULTS)), states)]
     lost, doubled = counts.count(0), sum(count - 1 for count in counts if count)
-    whole = life(alarms) == [(state, n) for n in range(faults) for state in ("raised", "cleared")]
+    overlapping = [(state, n + k) for n in range(0, faults, 2) for state in states for k in (0, 1)]
+    one_alarm_a_pair = [(state, n) for n in range(cycles) for state in states]
+    whole = (life(incidents), life(heard_on(ALARM, witness))) == (overlapping, one_alarm_a_pair)
+    ends = {one["id"]: one["reason"] for one in incidents if "reason" in one}
+    agrees = ends == {one["id"]: one["reason"] for one in journal}
     settled, last = memory[4], memory[FIRST_KILL // CYCLE - 1]
     print(f"{STEPS * len(STREAMS):,} readings in {time.monotonic() - began:.0f} s")
     print(f"{RESTARTS} restarts of the broker, {KILLS} kills of the daemon, {faults} faults")
     print(f"steps reported: {reported:,} of {STEPS:,}")
     print(f"raised or cleared: {lost} lost, {doubled} doubled; in order, one id a fault: {whole}")
+    print(f"the journal has {len(journal)} incidents; they are those that were published: {agrees}")
     print(
         f"resident memory: {settled:.1f} MB after {5 * CYCLE * len(STREAMS):,} readings, "
         f"{last:.1f} MB after {FIRST_KILL * len(STREAMS):,}, at most {max(memory):.1f} MB"
     )
-    return int(bool(lost or doubled or not whole or max(memory) > settled + FLAT_MB))
+    return int(bool(lost or doubled or not (whole and agrees) or max(memory) > settled + FLAT_MB))
 
 
 if __name__ == "__main__":

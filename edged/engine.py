@@ -74,6 +74,8 @@ class Engine:
             register.time = stepped_at
         if command.is_for_all and command.word in ("accept", "pause", "reset"):
             self.g = 0.0
+        else:  # the next step may bring no evidence, and so no new G
+            self.g = min(self.g, self.detector.without(np.empty(0, np.int64)))
         return Obeyed(outcome, *self._take_news())
 
     def snapshot(self) -> dict[str, Any]:

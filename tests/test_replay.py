@@ -92,3 +92,38 @@ def test_a_report_holds_the_summary_and_a_bad_path_is_refused_first(replay, even
 def test_a_report_replaces_no_input(replay, events, tmp_path, name):
     assert replay("--events", events, "--report", tmp_path / name)[:2] == (2, "")
     assert b"<html" not in (tmp_path / name).read_bytes()
+
+
+def test_a_configuration_gives_its_monitors_bundle_settings_and_names(replay, tmp_path, capsys):
+    replay()
+    (tmp_path / "c.toml").write_text(
+        'name = "gw1"\n[[monitor]]\nname = "hall"\nbundle = "plant.msgpack"\n'
+        'timezone = "Asia/Tokyo"\n[[monitor.source]]\ntopic = "#"\n'
+        '[[monitor.stream]]\nmatch = "b"\nunit = "bar"\n'
+        '[[monitor.stream]]\nmatch = "a"\nmin_change = 20\n'
+    )
+    assert calib("replay", tmp_path / "data.csv", "--config", tmp_path / "c.toml") == 0
+    raised, _ = payloads(capsys.readouterr().out, "incident")
+    assert re.fullmatch(
+        r"gw1 hall: b is \S+ bar, expected about 0, since 7 Apr 14:40", raised["text"]
+    )
+    assert calib("replay", tmp_path / "data.csv") == 2
+
+
+def test_fit_its_report_and_a_replay_of_the_same_file_agree(tmp_path, capsys):
+    random = np.random.default_rng(0)
+    spells = np.exp(random.normal(size=(80, 3))).repeat(50, axis=0)
+    table = spells * random.normal(size=spells.shape) + np.linspace(0, 40, len(spells))[:, None]
+    table[2000:2100, 1] += 80
+    data, bundle = write_history(tmp_path / "data.csv", NAMES, table), tmp_path / "plant.msgpack"
+    assert (
+        calib("fit", data, "--arl0=400", "--output", bundle, "--report", tmp_path / "r.html") == 0
+    )
+    count = int(re.search(r"a replay of it raises (\d+) incidents", capsys.readouterr().err)[1])
+    assert calib("replay", data, "--bundle", bundle) == 0
+    raised = [
+        one for one in payloads(capsys.readouterr().out, "incident") if one["state"] == "raised"
+    ]
+    assert len(raised) == count > 3
+    assert raised[0]["step"] > 20, "the history's start is no fault, though its end is far from it"
+    assert f"Incidents</dt><dd>{count}<" in (tmp_path / "r.html").read_text()

@@ -31,7 +31,7 @@ def migrate(old: Old) -> New:
     entries = []
     for topic, payload, *_ in old["outbox"]:
         incident = json.dumps(_incident(json.loads(payload)), separators=(",", ":")).encode()
-        entries += [[None, topic.replace("/alarm", "/incident"), incident], [None, topic, payload]]
+        entries += [[None, topic, payload], [None, topic.replace("/alarm", "/incident"), incident]]
     return {
         "monitors": {name: _watch(state) for name, state in old["monitors"].items()},
         "decoders": old["decoders"],

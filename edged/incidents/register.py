@@ -56,7 +56,7 @@ class Register:
         """Begin a step: let go of what is over. Return the streams that are beyond a limit."""
         crossed = _NONE
         if self.settings.limited.size:
-            crossed = self.faults.thresholds.crossed(values, self.step, self.settings)
+            crossed = self.faults.thresholds.crossed(values, self.step, self.time, self.settings)
         if not self.open:
             return crossed
         if scored and (over := self.faults.follow()) is not None:
@@ -242,10 +242,13 @@ class Register:
             self._model.adopt(followed)
 
     def _adopt_the_old(self) -> None:
-        for incident in list(self.open):
-            old = self.time >= incident.raised_time + self.settings.adopt_after_s
-            if old and not self.faults.beyond_limit(incident.named).all():
-                self.accept(incident.named, "adopted")
+        """A stream's time beyond a limit does not count."""
+        long_ago = self.time - self.settings.adopt_after_s
+        for incident in [one for one in self.open if one.raised_time <= long_ago]:
+            streams = incident.named
+            old = streams[self.faults.thresholds.beyond_time[streams] <= long_ago]
+            if old.size:
+                self.accept(old, "adopted")
 
     def _tell(self, incident: Incident, trigger: Trigger) -> None:
         named = incident.is_named

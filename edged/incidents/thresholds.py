@@ -12,7 +12,7 @@ _BEYOND_NOISE = 5.0
 
 
 class Thresholds(Saved):
-    schema = Schema(side="sides", heard_at="heard_at", excess="_excess")
+    schema = Schema(side="sides", heard_at="heard_at", beyond_time="beyond_time", excess="_excess")
 
     def __init__(self, size: int, model: Model) -> None:
         self._model = model
@@ -20,9 +20,11 @@ class Thresholds(Saved):
         """1 where the latest reading is above `high`, and -1 where it is below `low`."""
         self.heard_at = np.zeros(size, np.int64)
         """The step of that reading."""
+        self.beyond_time = np.full(size, -np.inf)
+        """When it was last beyond a limit."""
         self._excess = np.zeros((2, size), np.float32)  # a CUSUM past `min_change`, up and down
 
-    def crossed(self, values: Floats, step: int, settings: Settings) -> Integers:
+    def crossed(self, values: Floats, step: int, time: float, settings: Settings) -> Integers:
         """Take a step. Return the streams that it shows beyond a limit."""
         streams = settings.limited[np.isfinite(values[settings.limited])]
         above, below = (
@@ -30,6 +32,7 @@ class Thresholds(Saved):
             values[streams] < settings.low[streams],
         )
         self.sides[streams], self.heard_at[streams] = above.astype(np.int8) - below, step
+        self.beyond_time[streams[above | below]] = time
         return streams[above | below]
 
     def too_small(self, fresh: Flags, settings: Settings) -> Integers:

@@ -86,7 +86,7 @@ class Publisher:
         receipts = {
             entry.topic: entry.number
             for entry in reversed(list(journal.undelivered()))
-            if retained.get(entry.topic) == entry.payload and entry.topic.endswith("/incidents")
+            if retained.get(entry.topic) == entry.payload
         }
         journal.deliver_up_to(max(receipts.values(), default=0))
         waiting = {one.topic for one in journal.undelivered() if one.number not in self._sent_as}

@@ -120,16 +120,14 @@ class Continuity:
             running.watch.forget(wall)
         ours, alarm = (running.watch.open, running.watch.alarm) if running else ({}, None)
         said = [self._replaced(one, wall) for key, one in recorded.items() if key not in ours]
-        said += [
-            Message(name, "incident", last | {"state": "updated"})
-            for identity, last in ours.items()
-            if identity not in recorded
-        ]
         last = journal.retained.get(f"{name}/alarm")
         if last and last["state"] != "cleared" and not ours:
             said.append(self._speaker(name).cleared("alarm", last, round(wall, 3), "replaced"))
         elif alarm and not last:
             said.append(Message(name, "alarm", alarm))
+        # These come after the alarm, which the broker may already have, and so take as a receipt.
+        unrecorded = (one for identity, one in ours.items() if identity not in recorded)
+        said += [Message(name, "incident", one | {"state": "updated"}) for one in unrecorded]
         listing, listed = self._listing(name, wall), journal.retained.get(f"{name}/incidents")
         if said or _differ(listing.payload, listed or self._empty(name, wall).payload):
             self._publisher.say([*said, listing])

@@ -1,55 +1,167 @@
-"""A checkpoint as version 1 wrote it must stay readable.
+"""The checkpoints of each version must stay readable.
 
-`python -m tests.service.test_checkpoint_sample` writes the sample. Once a version is released its
-sample is never written again: a new layout needs a new version, and a sample of its own.
+`python -m tests.service.test_checkpoint_sample` writes today's samples, the journal's too. Once a
+version is released its sample is never written again: a new layout needs a new version.
 """
 
 import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import pytest
+
+from edged import Monitor, load_bundle
+from edged.files import seal, unseal
+from edged.service.checkpoint import FORMAT, VERSION
+from tests.model.test_fitted_monitor import readings
 from tests.support.broker import Broker, Listener, wait_until
-from tests.support.bundles import quick_bundle
 from tests.support.daemon import Daemon
-from tests.support.gateway import ALARM, Plant, life, online, state_is, write_bundle, write_config
-from tests.support.relay import Relay
+from tests.support.faults import healthy, lives
+from tests.support.gateway import (
+    ALARM,
+    COMMAND,
+    INCIDENT,
+    INCIDENTS,
+    REPLY,
+    Plant,
+    assert_told,
+    life,
+    monitor_table,
+    online,
+    recorded,
+    state_is,
+    stepped,
+    write_config,
+)
+from tests.test_release_0_1 import FIXTURES, PINS, pinned
 
-SAMPLE = Path(__file__).parents[1] / "fixtures/checkpoint-1"
+FIRST, TODAYS = FIXTURES / "checkpoint-1", FIXTURES / f"checkpoint-{VERSION}"
+FIRST_ID = "f24558073c1ef8ed"
+BUNDLES = {"ranks": PINS / "nonparametric.msgpack", "fitted": FIXTURES / "fitted-v1.msgpack"}
 
 
-def test_the_sample_delivers_its_outbox_and_goes_on_with_its_alarm(tmp_path, broker, listener):
-    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("delivered", [False, True])
+def test_an_open_alarm_of_version_1_is_one_incident_with_its_id(
+    tmp_path, broker, listener, delivered
+):
+    shutil.copytree(FIRST, tmp_path, dirs_exist_ok=True)
+    old = tmp_path / "state/gw.checkpoint"
+    if delivered:
+        content = unseal("checkpoint", 1, old.read_bytes())
+        listener.publish(ALARM, content["outbox"][0][1], qos=1, retain=True)
+        old.write_bytes(seal("checkpoint", 1, content | {"outbox": []}))
+    before = old.read_bytes()
     with Daemon(write_config(tmp_path, broker.port)) as daemon:
         assert "going on from the checkpoint" in daemon.log
         online(listener)
-        listener.wait_for(ALARM, state_is("raised"))
+        assert listener.wait_for(INCIDENT)["state"] == ("updated" if delivered else "raised")
         plant = Plant(listener)
         plant.time += 60
         plant.recover()
         assert listener.wait_for(ALARM, state_is("cleared"))["reason"] == "recovered"
+        daemon.stop()
+        daemon.start()  # which must not go back to the old file
+        online(listener, 2)
+        plant.run(30)
+        stepped(listener, plant)
+        daemon.stop()
     assert life(listener.payloads(ALARM)) == [("raised", 0), ("cleared", 0)]
+    assert life(listener.payloads(INCIDENT)) == [("raised", 0), ("cleared", 0)][delivered:]
+    assert {one["id"] for one in listener.payloads(INCIDENT)} == {FIRST_ID}
+    assert [one["id"] for one in recorded(tmp_path)] == [FIRST_ID]
+    assert old.read_bytes() == before, "release 0.1.0 can still go on from it"
 
 
-def write_sample(folder):
-    """Stop a daemon that has an open alarm, which it could not deliver."""
-    write_bundle(folder, pool=quick_bundle().pool[:, :16].copy())
+def test_what_version_1_had_accepted_stays_accepted_and_watched():
+    monitor = Monitor(load_bundle(PINS / "adaptive.msgpack"))
+    monitor.restore(pinned("states")["accepted"]["adaptive"])
+    values = 50 + 3 * healthy(300, 8, seed=1)
+    values[250:, 2] += 15
+    assert [(one.first, one.raised > 650) for one in lives(monitor, values)] == [(2, True)]
+
+
+@pytest.mark.parametrize(("fault", "name"), [("step", "weekly"), ("stuck", "link1")])
+def test_a_fitted_monitor_of_version_1_too_and_it_gets_its_stuck_check_back(fault, name):
+    monitor, (times, values) = (
+        Monitor(load_bundle(BUNDLES["fitted"])),
+        readings(fault, name, end=900)[1],
+    )
+    monitor.restore(pinned("states")["accepted"][fault])
+    values[:, 0] = readings(fault, name)[1][1][:, 0]
+    values[1300:, 1] = values[1299, 1]
+    [found] = lives(monitor, values[600:], times[600:])
+    assert (found.raised > 1300, found.first, found.last.causes[0].change) == (True, 1, "stuck")
+
+
+def test_todays_sample_goes_on_with_its_incident_and_its_shelf(tmp_path, broker, listener):
+    shutil.copytree(TODAYS / "state", tmp_path / "state")
+    shutil.copy(FIRST / "plant.msgpack", tmp_path)
+    shutil.copy(FIXTURES / "journal-v1.sqlite", tmp_path / "state/gw.journal.sqlite")
+    with Daemon(write_config(tmp_path, broker.port)):
+        assert listener.wait_for(INCIDENTS)["shelved"][0]["name"] == "temp"
+        online(listener)
+        plant = Plant(listener)
+        plant.time += 250
+        plant.recover()
+        end = listener.wait_for(INCIDENT, state_is("cleared"))
+    assert (end["reason"], end["acknowledged"]["by"]) == ("recovered", "day shift")
+
+
+def layout(value):
+    if isinstance(value, dict):
+        return {key: layout(item) for key, item in value.items()}
+    return value.dtype.str if isinstance(value, np.ndarray) else None
+
+
+@pytest.mark.parametrize("model", ["standard", *BUNDLES])
+def test_the_layout_is_that_of_todays_samples(model):
+    """If this fails, the checkpoint needs a new version and a migration."""
+    saved = FORMAT.read(TODAYS / "state/gw.v2.checkpoint")["monitors"]["plant"]["reporter"][
+        "engine"
+    ]
+    if model != "standard":
+        saved = unseal("state", VERSION, (TODAYS / f"{model}.state").read_bytes())
+    monitor = Monitor(load_bundle(BUNDLES.get(model, FIRST / "plant.msgpack")))
+    monitor.restore(saved)
+    assert monitor.alarm
+    assert layout(monitor.snapshot()) == layout(saved)
+    assert layout(monitor.snapshot()["incidents"]["open"][0]) == layout(
+        saved["incidents"]["open"][0]
+    )
+
+
+def write_samples(folder):
+    """Stop a daemon with a past incident, an acknowledged one, and a shelved stream."""
+    shutil.copy(FIRST / "plant.msgpack", folder)
+    tables = monitor_table(more="commands = true")
     with (
         Broker() as broker,
         Listener(broker.port, "edged/#") as listener,
-        Relay(broker.port) as relay,
-        Daemon(write_config(folder, relay.port)) as daemon,
+        Daemon(write_config(folder, broker.port, monitors=tables)) as daemon,
     ):
         online(listener)
-        relay.upstream = False
-        Plant(listener).fault()
-        wait_until(lambda: b'"step":59' in relay.swallowed)
-        relay.cut()
+        plant = Plant(listener)
+        plant.fault()
+        plant.recover()
+        plant.fault()
+        stepped(listener, plant)
+        listener.publish(COMMAND, {"command": "ack", "by": "day shift"})
+        listener.publish(COMMAND, {"command": "shelve", "stream": "temp"})
+        wait_until(lambda: len(listener.payloads(REPLY)) == 2)
         daemon.stop()
-        (SAMPLE / "state").mkdir(parents=True, exist_ok=True)
-        for file in ("plant.msgpack", "state/gw.checkpoint"):
-            shutil.copy(folder / file, SAMPLE / file)
+        assert_told(listener, [("raised", 0), ("cleared", 0), ("raised", 1)])
+    (TODAYS / "state").mkdir(parents=True, exist_ok=True)
+    shutil.copy(folder / "state/gw.v2.checkpoint", TODAYS / "state")
+    shutil.copy(folder / "state/gw.journal.sqlite", FIXTURES / "journal-v1.sqlite")
+    ranked, fitted = healthy(120, 8), readings("step", "weekly", 100, 400)[1][1][:200]
+    ranked[90:, 0] += 9
+    for model, values in (("ranks", ranked), ("fitted", fitted)):
+        monitor = Monitor(load_bundle(BUNDLES[model]))
+        lives(monitor, values)
+        (TODAYS / f"{model}.state").write_bytes(seal("state", VERSION, monitor.snapshot()))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        write_sample(Path(scratch))
+        write_samples(Path(scratch))

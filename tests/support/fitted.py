@@ -1,11 +1,12 @@
 """A fitted bundle for four streams of N(0, 1) values, with a limit that they do not reach."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+import pytest
 
-from tests.support.bundles import QUIET_LIMIT
+from tests.support.bundles import QUIET_LIMIT, quick_bundle
 from tests.support.faults import healthy
 from tests.support.plants import fit_table
 
@@ -14,3 +15,11 @@ from tests.support.plants import fit_table
 def fitted_bundle():
     bundle = fit_table(np.arange(3000.0), healthy(3000, 4, seed=1), arl0=200).bundle
     return replace(bundle, h=QUIET_LIMIT["adaptive"], arl0=1e6, false_name_rate=1e-3)
+
+
+every_model = pytest.mark.parametrize(
+    "bundle",
+    [partial(quick_bundle, 4), partial(quick_bundle, 4, "nonparametric", h=400.0), fitted_bundle],
+    ids=["standard", "ranks", "fitted"],
+)
+"""Gives a test each kind of bundle for four streams, as a function that makes it."""
