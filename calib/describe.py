@@ -50,7 +50,7 @@ def describe(bundle: Bundle) -> list[str]:
         "Statistics": f"{bundle.local.kind} and {bundle.global_kind} ({settings})",
         "Budget": f"one false alarm every {budget} on average (ARL0 = {bundle.arl0:,.0f} steps)",
         "Limit": f"h = {bundle.h:.6g}",
-        "Naming": f"an alarm names about 1 in {1 / bundle.false_name_rate:,.0f} unchanged streams",
+        "Naming": f"an incident names 1 in {1 / bundle.false_name_rate:,.0f} unchanged streams",
     }
     if limit := bundle.made.get("limit"):
         rows["Limit"] += (

@@ -76,7 +76,7 @@ def add_budget_arguments(parser: argparse.ArgumentParser) -> None:
         "--false-name-rate",
         type=number(1e-12, 0.5),
         metavar="CHANCE",
-        help="the chance that an alarm names a given unchanged stream "
+        help="the chance that an incident names a given unchanged stream "
         "(default: 0.001, or 0.1 divided by the number of streams if that is less)",
     )
 

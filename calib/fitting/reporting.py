@@ -1,4 +1,4 @@
-"""How a stream reports: totals, held values, glitches, rounding and runs of one value."""
+"""How a stream reports: totals, repeats, glitches, rounding and runs of one value."""
 
 import math
 from dataclasses import dataclass, replace

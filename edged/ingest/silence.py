@@ -42,7 +42,7 @@ class Silence:
         heard = slice(None) if complete else np.flatnonzero(~gaps)
         usual, count = self._usual[heard], np.minimum(self._count[heard] + 1, _MEMORY)
         interval = self.steps - self._last[heard]
-        # Once the habit is known, an outage must not pass for it.
+        # Once its usual interval is known, an outage must not pass for it.
         np.minimum(interval, _INTERVALS * usual, out=interval, where=count == _MEMORY)
         self._usual[heard] = usual + (interval - usual) * (count > 0) / np.maximum(count, 1)
         self._count[heard], self._last[heard] = count, self.steps

@@ -70,18 +70,18 @@ class Throttle:
         self._subjects: dict[tuple[str, str], tuple[float, float, int]] = {}
 
     def admit(self, subject: tuple[str, str], now: float, count: int = 1) -> int:
-        """Return how often it has happened since it was last let through, or 0 to hold it."""
-        until, pause, held = self._subjects.get(subject, (now, 0.0, 0))
+        """Return how often it has happened since it was last let through, or 0 to skip it."""
+        until, pause, skipped = self._subjects.get(subject, (now, 0.0, 0))
         if now < until:
-            self._subjects[subject] = until, pause, held + count
+            self._subjects[subject] = until, pause, skipped + count
             return 0
-        calmed_down = not held and now > until + pause
+        calmed_down = not skipped and now > until + pause
         pause = _FIRST_PAUSE_S if calmed_down else max(_FIRST_PAUSE_S, 2 * pause)
         pause = min(pause, _LONGEST_PAUSE_S)
         if len(self._subjects) >= _MOST_SUBJECTS and subject not in self._subjects:
             self._subjects.clear()
         self._subjects[subject] = now + pause, pause, 0
-        return held + count
+        return skipped + count
 
 
 _throttle = Throttle()

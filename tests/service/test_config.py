@@ -160,4 +160,4 @@ def test_the_examples_in_the_manual_are_valid(load):
     blocks = re.findall(r"```toml\n(.*?)```", pages, re.S)
     assert blocks
     for block in blocks:
-        assert tomllib.loads(block) and load(block)
+        assert tomllib.loads(block) and load(MONITOR * block.startswith("[[monitor.") + block)

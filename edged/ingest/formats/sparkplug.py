@@ -73,7 +73,7 @@ class Host:
         in_step = self._follow_seq(channel, node, message, f"spBv1.0/{group}/+/{node_name}")
         device = self._nodes.device(node, device_name)
         if event == "DEATH":
-            device.held.clear()
+            device.current.clear()
             self._nodes.changed()
             return ()
         if not node.alive:

@@ -31,10 +31,10 @@ class Metrics:
     def read(self, message: Any) -> Sequence[Readings]:
         depth = self._channel.rules.limits.max_depth
         batch = self._channel.collect(self._items(message.metrics, "", message.timestamp, depth))
-        held = self._device.held
+        current = self._device.current
         for readings in batch:
-            if not held.issuperset(readings.names):
-                self._hold(set(readings.names) - held)
+            if not current.issuperset(readings.names):
+                self._make_current(set(readings.names) - current)
         return batch
 
     def _items(self, metrics: Any, folder: str, sent: int, depth_left: int) -> Iterator[Item]:
@@ -96,16 +96,16 @@ class Metrics:
             "restart the edge node, or set request_rebirth = true",
         )
 
-    def _hold(self, names: set[str]) -> None:
-        self._device.held |= names
+    def _make_current(self, names: set[str]) -> None:
+        self._device.current |= names
         for name in names:
             self._nodes.charge(self._device, name)
         self._nodes.changed()
 
     def _release(self, path: str) -> None:
         name = self._channel.rules.name(f"{self._channel.topic}/{path}")
-        if name in self._device.held:
-            self._device.held.remove(name)
+        if name in self._device.current:
+            self._device.current.remove(name)
             self._nodes.charge(self._device, name, -1)
             self._nodes.changed()
 

@@ -16,7 +16,7 @@ class Device:
 
     datatypes: dict[str, int] = field(default_factory=dict)
     aliases: dict[int, str] = field(default_factory=dict)
-    held: set[str] = field(default_factory=set)
+    current: set[str] = field(default_factory=set)
     """The streams whose last value was good, and stands until the next."""
     entries: int = 0
 
@@ -72,8 +72,8 @@ class Nodes:
     def alive(self) -> Collection[str]:
         if self._alive is None:
             alive = (node for node in self._nodes.values() if node.alive)
-            held = (device.held for node in alive for device in node.devices.values())
-            self._alive = frozenset().union(*held)
+            current = (device.current for node in alive for device in node.devices.values())
+            self._alive = frozenset().union(*current)
         return self._alive
 
     def interrupted(self) -> None:
@@ -92,11 +92,11 @@ class Nodes:
         for group, node_name, session, devices in saved:
             node = self.heard(group, node_name)
             node.session = session
-            for name, datatypes, aliases, held in devices:
+            for name, datatypes, aliases, current in devices:
                 device = self.device(node, name)
                 device.datatypes, device.aliases = dict(datatypes), dict(aliases)
-                device.held = set(held)
-                for entry in (*device.datatypes, *held):
+                device.current = set(current)
+                for entry in (*device.datatypes, *current):
                     self.charge(device, entry)
 
     def _evict(self) -> None:
@@ -107,4 +107,4 @@ class Nodes:
 
 
 def _saved(name: str, device: Device) -> list[Any]:
-    return [name, dict(device.datatypes), list(device.aliases.items()), list(device.held)]
+    return [name, dict(device.datatypes), list(device.aliases.items()), list(device.current)]

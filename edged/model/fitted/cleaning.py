@@ -1,4 +1,4 @@
-"""From readings to fresh values: totals become rates, and held values and glitches become gaps."""
+"""From readings to fresh values: totals become rates, and repeats and glitches become gaps."""
 
 import math
 from dataclasses import astuple, dataclass

@@ -130,7 +130,7 @@ def test_without_a_birth_only_what_is_certain_is_read():
     assert plant.decoder.take_requests() == []
 
 
-def test_streams_are_held_while_they_live():
+def test_streams_are_current_while_they_live():
     plant = Plant().born(7)
     alive = plant.decoder.holding
     before = alive()
@@ -146,7 +146,7 @@ def test_streams_are_held_while_they_live():
 
 
 @pytest.mark.parametrize("bad", [{"null": True}, {"double": math.nan}, {"double": 1e30}])
-def test_a_stream_is_not_held_from_a_bad_value_until_a_good_one(bad):
+def test_a_stream_is_not_current_from_a_bad_value_until_a_good_one(bad):
     plant = Plant().born()
     assert plant.send("DDATA", metric(alias=2, **bad)) == {}
     assert plant.decoder.alive() == {"load"}

@@ -12,10 +12,19 @@ import pytest
 
 from tests.support.broker import Broker, Listener, needs_mosquitto, wait_until
 from tests.support.daemon import Daemon
-from tests.support.gateway import ALARM, Plant, monitor_table, online, state_is, write_config
+from tests.support.gateway import (
+    ALARM,
+    INCIDENT,
+    Plant,
+    monitor_table,
+    online,
+    state_is,
+    write_config,
+)
 from tests.support.manual import sections
 
 PAGE = sections("integrations.md")
+EARLIER = {"id": "0", "state": "raised", "text": "earlier"}  # shows that the script listens
 
 
 @contextmanager
@@ -37,14 +46,14 @@ def test_the_python_subscriber(tmp_path, broker, listener):
     ):
         online(listener)
         plant = Plant(listener)
+        wait_until(lambda: listener.publish(INCIDENT, EARLIER, qos=1) or printed())
         plant.fault()
-        wait_until(printed)
-        listener.publish(ALARM, listener.wait_for(ALARM), qos=1)
+        raised = listener.wait_for(INCIDENT, lambda said: said["id"] != EARLIER["id"])
+        listener.publish(INCIDENT, raised, qos=1)
         plant.recover()
-        cleared = listener.wait_for(ALARM, state_is("cleared"))
-        wait_until(lambda: printed()[-1] == f"OK {cleared['text']}")
-        assert len(printed()) == 2
-        assert printed()[0].startswith("ALARM plant: ")
+        cleared = listener.wait_for(INCIDENT, state_is("cleared"))
+        wait_until(lambda: printed()[-1] == f"ENDED {cleared['text']}")
+        assert printed()[:-1] == ["ALARM earlier", f"ALARM {raised['text']}"]
 
 
 def scrape(url):
