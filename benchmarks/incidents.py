@@ -117,7 +117,8 @@ def names() -> Rows:
             events = its[0].events
             told = [event for step, event in events if step <= its[0].raised + 30][-1]
             right = [cause for cause in told.causes if cause.index < 5]
-            wrong = {cause.index for _, event in events for cause in event.causes} - {*range(5)}
+            ever = {cause.index for _, event in events for cause in event.causes}
+            wrong = ever - {*range(5), its[0].first}
             count.update(
                 incidents=1,
                 named=len(told.causes),

@@ -45,7 +45,9 @@ def fault(streams: Sequence[Stream], count: int, zone: tzinfo | None) -> str:
     parts[0] += f", since {moment(datetime.fromisoformat(streams[0]['since']).timestamp(), zone)}"
     if count > len(parts):
         others = [one["name"] for one in streams[1:]]
-        parts.append(f"{list_names(others, _IN_FULL, count - 1)} have changed too")
+        pair = " and ".join(map(printable, others[:2]))
+        names = pair if count == 3 else list_names(others, _IN_FULL, count - 1)
+        parts.append(f"{names} have changed too")
     return "; ".join(parts)
 
 
@@ -72,6 +74,8 @@ def done(command: Command, outcome: Outcome, zone: tzinfo | None) -> str:
         text += f", until {moment(outcome.until, zone)}"
     elif command.word == "pause":
         text += ", until resume"
+    if outcome.still_paused:
+        text += ", once the whole monitor's pause has ended"
     if outcome.beyond_limit:
         text += f". Still beyond a fixed limit: {list_names(outcome.beyond_limit, _NAMES)}"
     return text + "."
@@ -95,7 +99,9 @@ def change(stream: Stream) -> str:
         return f"is {kind}"
     if "limit" in stream:
         side, limit = "above" if kind == "high" else "below", stream["limit"]
-        return f"is {_reading(stream, value - limit)}, {side} its limit of {limit:.10g}"
+        beyond, now = f"{side} its limit of {limit:.10g}", _reading(stream, value - limit)
+        is_still = value > limit if kind == "high" else value < limit
+        return f"is {now}, {beyond}" if is_still else f"was {beyond}, now at {now}"
     if kind in ("noisier", "quieter"):
         return f"is {kind} than usual, now at {_reading(stream, None)}"
     if expected is None:

@@ -53,7 +53,7 @@ def test_the_text_says_what_a_stream_reads_in_the_sites_time(keys, expected):
     ("count", "rest"),
     [
         (2, "fan is noisier than usual, now at 33.71"),
-        (3, "fan, flow have changed too"),
+        (3, "fan and flow have changed too"),
         (1502, "fan, flow and 1,499 more have changed too"),
     ],
 )

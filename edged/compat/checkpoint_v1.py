@@ -87,7 +87,10 @@ def _engine(monitor: Old, incident: New | None, time: float, paused: bool) -> Ne
     streams = _streams(alarm, np.flatnonzero(named))
     raised_at = alarm["raised_at"] if alarm else 0
     raised_time = datetime.fromisoformat(incident["raised"]).timestamp() if incident else time
-    steps = dict.fromkeys(("raised", "began", "spread"), raised_at) | {"told": step, "looked": step}
+    steps = dict.fromkeys(("raised", "began", "spread", "worsened"), raised_at) | {
+        "told": step,
+        "looked": step,
+    }
     one = {
         "id": incident["id"] if incident else f"{raised_at:016x}",
         "state": "open",
@@ -111,7 +114,7 @@ def _engine(monitor: Old, incident: New | None, time: float, paused: bool) -> Ne
             "statistic": detector["global"],
             **{key: detector[key] for key in ("presence", "busy", "busy_steps")},
         },
-        "incidents": {"open": [one] if alarm else [], "faults": None},
+        "incidents": {"open": [one] if alarm else [], "faults": None, "adoption": None},
         "alarm": {"open": alarm is not None, "raised_at": raised_at, "told": streams},
         "shelf": {"pause": pause if paused else None, "streams": {}},
     }
@@ -168,8 +171,9 @@ def _fitted(evidence: Old, named: Any) -> New:
     # `accept` took away a stuck stream's check. Now it excuses that one run.
     resting = learning["accepted"] & np.isinf(learning["longest_run"]) & (repeats > _OLD_SETTLING)
     return {
-        **dict.fromkeys(("pinned", "cycles", "stale", "outside")),
+        **dict.fromkeys(("pinned", "cycles", "stale", "outside", "residuals", "sharpness")),
         "time": old["time"],
+        "loose": np.ones_like(named),  # each link's spread decides
         "cleaner": {
             "reading": reading,
             "waited": waited,
@@ -204,4 +208,5 @@ def _fitted(evidence: Old, named: Any) -> New:
 
 def _relearning(counts: Any, least_spread: float) -> New:
     least = np.full(counts.size, least_spread)
-    return {"readings": np.minimum(counts, LEARNT), "least_spread": least, "first": None}
+    unknown = dict.fromkeys(("first", "noted"))
+    return {"readings": np.minimum(counts, LEARNT), "least_spread": least} | unknown

@@ -111,8 +111,7 @@ class LaneEvidence(Evidence):
         self._gather()
 
     def _find_spoiled(self) -> Flags:
-        pinned = self._model.pinned
-        spoiled = self._model.links.count(pinned) > pinned
+        spoiled = self._model.spoiled.copy()
         self._spoiled = np.flatnonzero(spoiled)
         return spoiled
 

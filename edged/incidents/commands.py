@@ -13,6 +13,7 @@ from edged.incidents.register import Register
 from edged.incidents.shelf import Shelf, Shelving
 from edged.kernels.arrays import Integers
 from edged.patterns import any_of
+from edged.text import list_names
 
 COMMANDS = ("ack", "shelve", "unshelve", "false", "accept", "pause", "resume", "reset")
 SHELVE_FOR_S = 8 * 3600.0
@@ -54,6 +55,7 @@ class Outcome(NamedTuple):
     until: float = math.inf
     beyond_limit: tuple[str, ...] = ()
     """Streams whose change could not be accepted."""
+    still_paused: bool = False
 
 
 def obey(command: Command, register: Register, shelf: Shelf, size: int) -> Outcome:
@@ -65,12 +67,16 @@ def obey(command: Command, register: Register, shelf: Shelf, size: int) -> Outco
     if word in ("ack", "false"):
         if not incidents:
             raise ValueError("there is no such open incident")
-        streams = np.concatenate([incident.named for incident in incidents])
+        named = np.concatenate([incident.named for incident in incidents])
+        streams = named if word == "ack" else named[np.isin(named, streams)]
     elif word == "accept" and command.is_for_all and incidents:
         register.faults.start_afresh(np.setdiff1d(streams, register.faults.streams))
         streams = register.faults.streams  # the others stay watched
 
     name = register.settings.name
+    if word in ("accept", "false") and register.faults.beyond_limit(streams).all():
+        names = list_names([*map(name, streams)])
+        raise ValueError(f"a reading beyond its limit cannot be normal; shelve {names} instead")
     whole = command.is_for_all and streams.size == size and word != "ack"
     outcome = Outcome(None if whole else [*map(name, streams)], [one.id for one in incidents])
     if word == "ack":
@@ -90,7 +96,7 @@ def obey(command: Command, register: Register, shelf: Shelf, size: int) -> Outco
         )
         register.end(streams, shelving.command)
         register.faults.start_afresh(streams)
-        shelf.put(outcome.streams, shelving)
+        shelf.put(outcome.streams, shelving, early=register.step < 0)
         outcome = outcome._replace(until=until)
     register.tell_changes()
     return outcome
@@ -120,7 +126,7 @@ def _bring_back(command: Command, shelf: Shelf) -> Outcome:
         names = [name for name in names if shelf.streams[name].command == undone]
         whole = undone == "pause" and shelf.pause is not None
         shelf.take_off(names, whole)
-        return Outcome(None if whole else names, [])
+        return Outcome(None if whole else names, [], still_paused=shelf.pause is not None)
     if command.streams is not None:
         matching = _matching(command.streams, names, "no shelved or paused stream")
         names = [name for name, matches in zip(names, matching, strict=True) if matches]
@@ -129,7 +135,7 @@ def _bring_back(command: Command, shelf: Shelf) -> Outcome:
         if not names:
             raise ValueError("no stream is shelved or paused for that incident")
     shelf.take_off(names)
-    return Outcome(names, [])
+    return Outcome(names, [], still_paused=shelf.pause is not None)
 
 
 def _matching(patterns: tuple[str, ...], names: Sequence[str], nothing: str) -> list[bool]:

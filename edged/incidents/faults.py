@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edged.detect.changes import DOWN, QUIETER, UP
+from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.detector import Detector
 from edged.incidents.events import HIGH, LOW, NAMED, ROW, STUCK, Rows
 from edged.incidents.recovery import Recovery
@@ -14,8 +14,8 @@ from edged.state import Saved, Schema
 # A stream whose baseline has followed it is not back while it is off by more than its usual spread
 # and this share of its fault, or while it is this many times as noisy.
 _LEFT_OVER, _STILL_NOISY = 0.25, 2.0
-# In spreads: so far off is no chance.
-_FAR = 4.0
+# In spreads: so far off is no chance, and so far is none even among many that have shifted.
+_FAR, _WILD = 4.0, 6.0
 
 
 class Faults(Saved):
@@ -54,6 +54,12 @@ class Faults(Saved):
     def beyond_limit(self, streams: Integers) -> Flags:
         return np.asarray(self.thresholds.sides[streams] != 0)
 
+    @np.errstate(over="ignore", invalid="ignore")
+    def are_wild(self, streams: Integers) -> Flags:
+        """Say which read too far off for any weak fault."""
+        value, expected, spread, *_ = self._model.compare(streams)
+        return np.asarray(np.abs(value - expected) > _WILD * spread)
+
     def dead(self, step: int) -> Integers:
         """Return the named streams that have been quiet for too long to be judged."""
         presence = self._detector.presence
@@ -62,6 +68,7 @@ class Faults(Saved):
         quiet = step - self.thresholds.heard_at[gone] > presence.longest_wait(gone)
         return gone[quiet | ~self.beyond_limit(gone)]
 
+    @np.errstate(over="ignore", invalid="ignore")
     def describe(self, rows: Rows) -> Rows:
         """Return these rows of named streams, brought up to date."""
         streams, recovery, model = rows["index"], self._recovery, self._model
@@ -72,10 +79,13 @@ class Faults(Saved):
         kinds, sides = recovery.kinds[streams], self.thresholds.sides[streams]
         stuck, off = model.stuck_for(streams) > 0, rows["value"] - rows["expected"]
         far = np.abs(off) > _FAR * model.compare(streams).spread
+        # A forecast follows a jump at once, and so takes it for a moment of noise.
+        jump = (kinds == NOISIER) & model.jumped(streams) & recovery.had_one_surprise(streams)
         cases = [sides > 0, sides < 0, stuck, showing & (kinds != STUCK)]
         side = np.where(off > 0, UP, DOWN)
         # Scores go by the baseline that follows, which the value may have passed on its way back.
-        kinds, as_stuck = np.where(far & (kinds <= DOWN), side, kinds), np.where(far, side, QUIETER)
+        kinds = np.where(jump | (far & (kinds <= DOWN)), side, kinds)
+        as_stuck = np.where(far, side, QUIETER)
         rows["change"] = np.select(cases, [HIGH, LOW, STUCK, kinds], rows["change"])
         rows["nearest"] = np.select(cases, [UP, DOWN, as_stuck, kinds], rows["nearest"])
         # A limit is for the reading itself, also of a running total.
@@ -83,6 +93,7 @@ class Faults(Saved):
         rows["value"][raw], rows["expected"][raw] = model.readings[streams[raw]], np.nan
         return rows
 
+    @np.errstate(over="ignore", invalid="ignore")
     def measure(self, rows: Rows) -> Rows:
         """Return these rows with what their streams read now, and should read."""
         streams, rows = rows["index"], rows.copy()
@@ -90,11 +101,15 @@ class Faults(Saved):
         rows["w"] = np.maximum(rows["w"], self._detector.w[streams])
         return rows
 
-    def have_grown(self, rows: Rows, told: Rows) -> bool:
-        """Say whether one of these streams is now twice as far off as was told, beyond chance."""
-        spread = self._model.compare(rows["index"]).spread
-        return bool((_size(rows) > 2 * _size(told) + _FAR * spread).any())
+    @np.errstate(over="ignore", invalid="ignore")
+    def grown(self, told: Rows) -> Integers:
+        """Return the streams that are now twice as far off as was told, beyond chance."""
+        told = told[told["nearest"] != NOISIER]  # one value says nothing of noise
+        value, expected, spread, *_ = self._model.compare(told["index"])
+        far = 2 * _size(told) + _FAR * spread
+        return np.asarray(told["index"][np.abs(value - expected) > far])
 
+    @np.errstate(over="ignore", invalid="ignore")
     def are_back(self, rows: Rows) -> Flags:
         """Tell the streams whose value is back from those whose baseline has come to them."""
         streams = rows["index"]

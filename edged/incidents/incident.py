@@ -1,10 +1,11 @@
 """One fault, with its streams."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from edged.detect.changes import DOWN, UP
 from edged.incidents.events import (
     NAMED,
     REASONS,
@@ -25,6 +26,19 @@ from edged.kernels.arrays import Flags, Floats, Integers
 
 # The streams are looked at every so many steps, and told of ever less often as the incident ages.
 _LOOK_EVERY, _MOST_WAIT = 14, 100
+# An operator has not said these, so they may have come too soon.
+_BY_ITSELF = [REASONS.index(reason) for reason in ("recovered", "adopted", "silent")]
+
+
+class Onsets(NamedTuple):
+    """Some streams' changes, and the steps between which each began."""
+
+    streams: Integers
+    kinds: Integers
+    earliest: Integers
+    latest: Integers
+    sudden: Flags
+    """It is far off, and has been for only a few readings."""
 
 
 def _no_rows() -> Rows:
@@ -39,6 +53,8 @@ class Incident:
     began_at: int
     spread_at: int
     """From the earliest that its change may have begun, to the last step of its spreading."""
+    worsened_at: int
+    """When it last took a stream whose change was sudden."""
     told_at: int
     looked_at: int
     spreading: bool = True
@@ -66,18 +82,21 @@ class Incident:
     def may_tell(self, step: int) -> bool:
         return step - self.told_at >= min((self.told_at - self.raised_at) // 4, _MOST_WAIT)
 
-    def takes(
-        self, streams: Integers, earliest: Integers, latest: Integers, grace: Floats
-    ) -> Flags:
-        """Say which changes, that began between these steps, are part of this fault.
+    def takes(self, onsets: Onsets, grace: Floats) -> Flags:
+        """Say which changes are part of this fault.
 
         They began with it, or within so many steps of being let go by it, which was then too soon.
+        A weak fault takes long to show in all its streams, but a sudden change shows at once.
         """
+        streams, kinds, earliest, latest, sudden = onsets
         order = np.argsort(self.rows["index"])
         places = np.searchsorted(self.rows["index"], streams, sorter=order)
         before = self.rows[order[np.minimum(places, order.size - 1)]]
-        relapsed = (before["index"] == streams) & (earliest <= before["left"] + grace)
-        return np.asarray(relapsed | ((earliest <= self.spread_at) & (latest >= self.began_at)))
+        alike = np.where(kinds == UP, DOWN, np.where(kinds == DOWN, UP, -1)) != before["nearest"]
+        let_go = (before["index"] == streams) & np.isin(before["reason"], _BY_ITSELF)
+        relapsed = let_go & alike & (earliest <= before["left"] + grace)
+        until = np.where(sudden, self.worsened_at, self.spread_at)
+        return np.asarray(relapsed | ((earliest <= until) & (latest >= self.began_at)))
 
     def add(self, rows: Rows) -> None:
         others = self.rows[~np.isin(self.rows["index"], rows["index"])]
@@ -93,6 +112,7 @@ class Incident:
         if move is None:
             return None
         self.state = move.to
+        self.acknowledged = None if move.to == "open" else self.acknowledged
         if move.to == "cleared":
             reason = next(one for one in REASONS if one == trigger)
             return self._event(strongest_first(self.rows), "cleared", reason)
@@ -114,6 +134,7 @@ class Incident:
                 "raised": self.raised_at,
                 "began": self.began_at,
                 "spread": self.spread_at,
+                "worsened": self.worsened_at,
                 "told": self.told_at,
                 "looked": self.looked_at,
             },
@@ -132,6 +153,7 @@ class Incident:
             raised_time=float(saved["raised_time"]),
             began_at=int(steps["began"]),
             spread_at=int(steps["spread"]),
+            worsened_at=int(steps["worsened"]),
             told_at=int(steps["told"]),
             looked_at=int(steps["looked"]),
             spreading=bool(saved["spreading"]),

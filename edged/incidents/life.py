@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from edged.incidents.events import REASONS, News, Reason
 
 State = Literal["new", "open", "acknowledged", "cleared"]
-Trigger = Literal["raise", "revise", "ack"] | Reason
+Trigger = Literal["raise", "revise", "worsen", "ack"] | Reason
 
 
 class Move(NamedTuple):
@@ -16,6 +16,8 @@ class Move(NamedTuple):
 MOVES: dict[tuple[State, Trigger], Move] = {
     ("new", "raise"): Move("open", "raised"),
     ("open", "revise"): Move("open", "updated"),
+    ("open", "worsen"): Move("open", "updated"),
+    ("acknowledged", "worsen"): Move("open", "updated"),
     ("open", "ack"): Move("acknowledged", "updated"),
     ("acknowledged", "revise"): Move("acknowledged", "updated"),
     **{("open", reason): Move("cleared", "cleared") for reason in REASONS},

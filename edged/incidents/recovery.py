@@ -90,7 +90,8 @@ class Recovery(Saved):
             self.kinds[streams[stuck]], self._fault[:, :, streams[stuck]] = STUCK, 0
         given = self._evidence.wander, self._least, self._shares, self._most_readings, self.kinds
         kept = self._ages, self._back, self._fault, self._pending, over
-        count = _follow(self._evidence.latest, streams, *self._witnesses, faulty, *given, *kept)
+        columns, signs = self._witnesses
+        count = _follow(self._evidence.latest, streams, columns, signs, faulty, *given, *kept)
         return streams[over] if count else None
 
     def in_fault(self, streams: Integers) -> Flags:
@@ -112,6 +113,11 @@ class Recovery(Saved):
         ratios[QUIETER] = (spread * (power < 1)).max(axis=0) * (kinds == QUIETER)
         better = ratios.max(axis=0) > ratios[kinds, np.arange(streams.size)] + _CONVINCING
         self.kinds[streams] = np.where(better, ratios.argmax(axis=0), kinds)
+
+    def had_one_surprise(self, streams: Integers) -> Flags:
+        """Say which streams' faults are no noisier than health, but for a score or two."""
+        counts, _, squares = self._fault[:, self._evidence.wander == 0][:, :, streams]
+        return np.asarray((squares <= 2 * _CLIP**2 + _LARGEST_SHIFT * counts).all(axis=0))
 
     def scatter(self, streams: Integers) -> Floats:
         """Return the root mean square of these streams' scores since they seemed to be back."""
@@ -169,7 +175,7 @@ def _follow(
         over[k], kind = False, kinds[i]
         if math.isnan(scores[0, i]):
             continue
-        leading, most = 0, -math.inf
+        leading, most, plainest, unseen = 0, -math.inf, 0.0, 0.0
         for lane in range(lanes):
             heard = signs[lane, k] != 0 and not math.isnan(scores[lane, columns[lane, k]])
             # The spread of a lane that wanders cannot be told from a few of its scores.
@@ -180,6 +186,12 @@ def _follow(
             size = power if kind == NOISIER else -power if kind == QUIETER else mean
             if tells[lane] and size > most:
                 leading, most = lane, size
+            shown = math.sqrt(power) - 1 if kind == NOISIER else mean - wander[lane]
+            plainest = max(plainest, shown if tells[lane] else 0.0)
+            unseen = max(unseen, 0.0 if heard else shown)
+        # Lanes that never showed the fault cannot say that it is over.
+        if unseen > _LARGEST_SHIFT and plainest < min(unseen / 2, _LARGEST_SHIFT):
+            continue
 
         ratio = divergence = largest = 0.0
         for lane in range(lanes):

@@ -9,6 +9,7 @@ import numpy as np
 
 from edged.detect.changes import DOWN, UP
 from edged.detect.detector import Detector
+from edged.incidents.adoption import Adoption
 from edged.incidents.events import (
     HIGH,
     LOW,
@@ -19,7 +20,7 @@ from edged.incidents.events import (
     Signature,
 )
 from edged.incidents.faults import Faults
-from edged.incidents.incident import Incident
+from edged.incidents.incident import Incident, Onsets
 from edged.incidents.life import Trigger
 from edged.incidents.settings import Settings
 from edged.kernels.arrays import Flags, Floats, Integers
@@ -27,7 +28,7 @@ from edged.model.protocol import Model
 
 # The share of the false-name rate that one look at the streams may spend. Few looks come soon
 # enough after an incident's start for a stream to join it by chance.
-_SHARE_OF_A_LOOK = 0.22
+_SHARE_OF_A_LOOK = 0.16
 # A change's estimated start may be off by this share of its age, and by so many of its readings.
 _DOUBT, _DOUBT_IN_READINGS = 1 / 3, 5
 # In readings: a weak fault may seem to pause for this long.
@@ -45,26 +46,28 @@ class Register:
         self._h, self._fingerprint = bundle.h, bundle.fingerprint
         self._naming_level = bundle.distribution.level(_SHARE_OF_A_LOOK * bundle.false_name_rate)
         self.faults = Faults(model, detector)
+        self._adoption = Adoption(bundle.size, bundle.period_s, settings.adopt_after_s)
         self.open: list[Incident] = []
         self.news: list[IncidentEvent] = []
         """For the caller to take."""
         self.step, self.time = -1, 0.0
         self._spreading: list[Incident] = []
-        self._look_at = self._adopt_at = math.inf
+        self._look_at = math.inf
 
     def follow(self, values: Floats, scored: bool) -> Integers:
         """Begin a step: let go of what is over. Return the streams that are beyond a limit."""
         crossed = _NONE
         if self.settings.limited.size:
-            crossed = self.faults.thresholds.crossed(values, self.step, self.time, self.settings)
+            crossed = self.faults.thresholds.crossed(values, self.step, self.settings)
+            self._adoption.put_off(crossed, self.time)
         if not self.open:
             return crossed
         if scored and (over := self.faults.follow()) is not None:
             self._end_by_themselves(over)
         if scored and self._detector.presence.live < values.size:
             self.end(self.faults.dead(self.step), "silent")
-        if self.time >= self._adopt_at:
-            self._adopt_the_old()
+        if scored and (old := self._adoption.due(self.faults.streams, self.time)).size:
+            self.accept(old, "adopted")
         return crossed
 
     def judge(self, g: float) -> float:
@@ -75,7 +78,8 @@ class Register:
             small = self.faults.thresholds.too_small(fresh, self.settings)
             g = detector.without(small) if small.size else g
             # Or it would pile up, and raise an incident on the first reading that strays.
-            if (piled_up := small[detector.w[small] > self._naming_level]).size:
+            within = self.faults.thresholds.are_within(small)
+            if (piled_up := small[within & (detector.w[small] > self._naming_level)]).size:
                 detector.forget(piled_up)
         rest = g
         if explained.size and g > detector.calm:
@@ -94,40 +98,28 @@ class Register:
         for incident in self.open if pinned.any() else ():
             told = incident.told["index"][np.isin(incident.told["change"], (HIGH, LOW))]
             if np.isin(incident.named, np.setdiff1d(streams, told)).any():
-                self._tell(incident, "revise")
+                self._tell(incident, "worsen")
         if (new := streams[~pinned]).size:
-            rising = self.faults.thresholds.sides[new] > 0
-            rows = self.faults.take_in(new, np.where(rising, UP, DOWN), np.ones(new.size, np.int64))
-            rows["since"] = self.step
-            incident = self._place(rows, np.array([self.step]), np.array([self.step]), new[:1])
-            self._tell(incident, "raise" if incident.state == "new" else "revise")
+            kinds = np.where(self.faults.thresholds.sides[new] > 0, UP, DOWN)
+            rows = self.faults.take_in(new, kinds, np.ones(new.size, np.int64))
+            now = rows["since"] = np.array([self.step])
+            first = Onsets(new[:1], kinds[:1], now, now, np.array([True]))
+            incident = self._place(first)
+            self._add(incident, rows, first.sudden)
+            self._recount()
+            self._tell(incident, "raise" if incident.state == "new" else "worsen")
 
     def end(self, streams: Integers, reason: Reason) -> None:
         """Let go of those of these streams that are named."""
-        streams = streams[self._model.pinned[streams]]
-        if not streams.size:
-            return
-        chosen = self._mark(streams)
-        for incident in list(self.open):
-            ending = incident.is_named & chosen[incident.rows["index"]]
-            if not ending.any():
-                continue
-            incident.rows[ending] = self.faults.measure(incident.rows[ending])
-            incident.rows["reason"][ending] = REASONS.index(reason)
-            incident.rows["left"][ending] = self.step
-            if not incident.is_named.any():
-                self.open.remove(incident)
-                self._tell(incident, incident.ending(reason))
-        self.faults.let_go(streams)
-        self._recount()
+        self._release(self._unname(streams, reason))
 
     def accept(self, streams: Integers, reason: Reason) -> Integers:
         """Make these streams' change normal. Return those that stay, being beyond a limit."""
         stay = self.faults.beyond_limit(streams)
         chosen = streams[~stay]
-        quieter, stuck = self.faults.quieter_and_stuck(chosen)
-        self.end(chosen, reason)  # first, while it is known what was expected of them
-        self._model.relearn(chosen, quieter, stuck)
+        named = self._unname(chosen, reason)  # first, while it is known what was expected of them
+        self._model.relearn(chosen, *self.faults.quieter_and_stuck(chosen))
+        self._release(named)
         self.faults.start_afresh(chosen)
         return streams[stay]
 
@@ -146,16 +138,19 @@ class Register:
         return {
             "open": [incident.snapshot() for incident in self.open],
             "faults": self.faults.snapshot(),
+            "adoption": self._adoption.snapshot(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.open = [Incident.restored(one, self._model.pinned.size) for one in saved["open"]]
-        rows = [incident.rows[incident.is_named] for incident in self.open]
         if saved["faults"] is not None:
             self.faults.restore(saved["faults"])
-        for part in rows if saved["faults"] is None else ():  # all that a migration knows
-            ages = np.clip(self.step + 1 - part["since"], 1, max(self._detector.busy, 1))
-            self.faults.take_in(part["index"], part["nearest"], ages)
+            self._adoption.restore(saved["adoption"])
+        for incident in self.open if saved["faults"] is None else ():  # all that a migration knows
+            rows = incident.rows[incident.is_named]
+            ages = np.clip(self.step + 1 - rows["since"], 1, max(self._detector.busy, 1))
+            self.faults.take_in(rows["index"], rows["nearest"], ages)
+            self._adoption.start(rows["index"], incident.raised_time, self.time)
         self.settings.refresh()
         # A limit may have been taken out of the configuration since.
         self.faults.thresholds.sides[~self._mark(self.settings.limited)] = 0
@@ -163,33 +158,64 @@ class Register:
         if not np.array_equal(np.sort(self.faults.streams), np.flatnonzero(self._model.pinned)):
             raise ValueError("the incidents do not fit the pinned streams")
 
+    def _unname(self, streams: Integers, reason: Reason) -> Integers:
+        """Take those that are named out of their incidents, and return them."""
+        streams = streams[self._model.pinned[streams]]
+        if not streams.size:
+            return streams
+        chosen = self._mark(streams)
+        for incident in list(self.open):
+            ending = incident.is_named & chosen[incident.rows["index"]]
+            if not ending.any():
+                continue
+            incident.rows[ending] = self.faults.measure(incident.rows[ending])
+            incident.rows["reason"][ending] = REASONS.index(reason)
+            incident.rows["left"][ending] = self.step
+            if not incident.is_named.any():
+                self.open.remove(incident)
+                self._tell(incident, incident.ending(reason))
+        return streams
+
+    def _release(self, streams: Integers) -> None:
+        if streams.size:
+            self.faults.let_go(streams)
+            self._recount()
+
     def _name_strongest(self, small: Integers) -> None:
         """The strongest alone comes first, since it may explain the evidence of its peers."""
         w = np.where(self._free(small), self._detector.w, -1)
         if w.max() < 0:
             return
         first = w.argmax(axis=0, keepdims=True)
-        kinds, ages, earliest, latest = self._onset(first)
-        incident = self._place(self.faults.take_in(first, kinds, ages), earliest, latest, first)
-        self._gather([incident], small)
+        onsets, ages = self._onsets(first)
+        incident = self._place(onsets)
+        # Only to raise an incident, or in a fault of many, is a stream named on weak evidence.
+        if incident.state == "new" or w.max() > self._naming_level or self._is_wide(incident):
+            self._add(incident, self.faults.take_in(first, onsets.kinds, ages), onsets.sudden)
+            self._gather(small)
+        self._recount()
         if incident.state == "new":
             self._tell(incident, "raise")
 
-    def _place(self, rows: Rows, earliest: Integers, latest: Integers, first: Integers) -> Incident:
-        """Put streams in the incident that is spreading or began with them, or in a new one."""
-        grace = _RELAPSE * self._detector.presence.interval[first]
-        for incident in reversed(self.open):
-            if incident.spreading or incident.takes(first, earliest, latest, grace)[0]:
+    def _place(self, first: Onsets) -> Incident:
+        """Return the oldest incident that is spreading or takes this change, or else a new one."""
+        step, grace = self.step, _RELAPSE * self._detector.presence.interval[first.streams]
+        for incident in self.open:
+            if incident.spreading > first.sudden[0] or incident.takes(first, grace)[0]:
                 break
         else:
-            step, name = self.step, self.settings.name(int(first[0]))
+            name = self.settings.name(int(first.streams[0]))
             identity = _identify(self._fingerprint, step, self.time, name)
-            incident = Incident(identity, step, self.time, int(earliest[0]), step, step, step)
+            began = int(first.earliest[0])
+            incident = Incident(identity, step, self.time, began, step, step, step, step)
             self.open.append(incident)
-        incident.spreading, incident.spread_at = True, self.step
-        incident.add(rows)
-        self._recount()
+        incident.spreading, incident.spread_at = True, step
         return incident
+
+    def _add(self, incident: Incident, rows: Rows, sudden: Flags) -> None:
+        incident.add(rows)
+        incident.worsened_at = self.step if sudden.any() else incident.worsened_at
+        self._adoption.start(rows["index"], incident.raised_time, self.time)
 
     def _follow_spread(self, goes_on: bool) -> None:
         for incident in self._spreading:
@@ -197,35 +223,41 @@ class Register:
         if not goes_on:
             self._recount()
 
-    def _gather(self, incidents: list[Incident], small: Integers) -> None:
-        """Add to these incidents the streams that have clearly changed, and began with them."""
+    def _gather(self, small: Integers) -> bool:
+        """Name the streams that have clearly changed, and began with a fault. Say if any did."""
         streams = np.flatnonzero(self._free(small) & (self._detector.w > self._naming_level))
         if not streams.size:
-            return
-        kinds, ages, earliest, latest = self._onset(streams)
+            return False
+        onsets, ages = self._onsets(streams)
         left = np.ones(streams.size, np.bool_)
         grace = _RELAPSE * self._detector.presence.interval[streams]
-        for incident in reversed(incidents):
-            if (its := left & incident.takes(streams, earliest, latest, grace)).any():
-                incident.add(self.faults.take_in(streams[its], kinds[its], ages[its]))
+        for incident in self.open:
+            if (its := left & incident.takes(onsets, grace)).any():
+                rows = self.faults.take_in(streams[its], onsets.kinds[its], ages[its])
+                self._add(incident, rows, onsets.sudden[its])
                 left &= ~its
-        self._recount()
+        return not left.all()
 
     def _look(self, small: Integers) -> None:
-        due = [incident for incident in self.open if self.step >= incident.look_at]
-        self._gather(due, small)
-        for incident in due:
+        if self._gather(small):
+            self._recount()
+        for incident in [one for one in self.open if self.step >= one.look_at]:
             incident.looked_at = self.step
-            if incident.may_tell(self.step) and self._has_news(incident):
+            grown = self.faults.grown(
+                incident.told[np.isin(incident.told["index"], incident.named)]
+            )
+            self._adoption.put_off(grown, self.time)
+            if grown.size or incident.worsened_at > incident.told_at:
+                self._tell(incident, "worsen")
+            elif incident.may_tell(self.step) and self._has_news(incident):
                 self._tell(incident, "revise")
         self._look_at = min(incident.look_at for incident in self.open)
 
     def _has_news(self, incident: Incident) -> bool:
         rows = self.faults.describe(incident.rows[incident.is_named])
         now, told = (one[np.argsort(one["index"])] for one in (rows, incident.told))
-        if not all(np.array_equal(now[key], told[key]) for key in ("index", "change")):
-            return True
-        return self.faults.have_grown(now, told)
+        same = all(np.array_equal(now[key], told[key]) for key in ("index", "change"))
+        return not same or incident.priority != self.settings.priority(incident.rows["index"])
 
     def _end_by_themselves(self, streams: Integers) -> None:
         """A fault that is still spreading is not over, whatever its named streams do."""
@@ -237,18 +269,9 @@ class Register:
         )
         back = self.faults.are_back(rows)
         self.end(rows["index"][back], "recovered")
-        if (followed := rows["index"][~back]).size:
-            self.end(followed, "adopted")
+        if (followed := self._unname(rows["index"][~back], "adopted")).size:
             self._model.adopt(followed)
-
-    def _adopt_the_old(self) -> None:
-        """A stream's time beyond a limit does not count."""
-        long_ago = self.time - self.settings.adopt_after_s
-        for incident in [one for one in self.open if one.raised_time <= long_ago]:
-            streams = incident.named
-            old = streams[self.faults.thresholds.beyond_time[streams] <= long_ago]
-            if old.size:
-                self.accept(old, "adopted")
+            self._release(followed)
 
     def _tell(self, incident: Incident, trigger: Trigger) -> None:
         named = incident.is_named
@@ -257,15 +280,18 @@ class Register:
         if event := incident.move(trigger, self.step):
             self.news.append(event)
 
-    def _onset(self, streams: Integers) -> tuple[Integers, Integers, Integers, Integers]:
-        """Return each stream's change and its age, and the steps between which it began."""
+    def _onsets(self, streams: Integers) -> tuple[Onsets, Integers]:
+        """Return these streams' changes, and the age of each."""
         detector = self._detector
         kinds, ages = detector.onset(streams)
         since = detector.step_before(ages)
-        doubt = (
-            _DOUBT * (self.step - since) + _DOUBT_IN_READINGS * detector.presence.interval[streams]
-        )
-        return kinds, ages, since - doubt.astype(np.int64), since + doubt.astype(np.int64)
+        interval = detector.presence.interval[streams]
+        doubt = (_DOUBT * (self.step - since) + _DOUBT_IN_READINGS * interval).astype(np.int64)
+        sudden = (ages <= _DOUBT_IN_READINGS * interval) & self.faults.are_wild(streams)
+        return Onsets(streams, kinds, since - doubt, since + doubt, sudden), ages
+
+    def _is_wide(self, incident: Incident) -> bool:
+        return incident.rows.size > _WIDESPREAD * self._model.pinned.size + 1
 
     def _free(self, small: Integers) -> Flags:
         presence = self._detector.presence
@@ -286,12 +312,10 @@ class Register:
         self.faults.watch(streams, (sizes - counts).repeat(counts))
         self._spreading = [one for one in self.open if one.spreading]
         size, suspects = self._model.pinned.size, [one.rows["index"] for one in self.open]
-        if any(one.rows.size > _WIDESPREAD * size + 1 for one in self.open):
+        if any(map(self._is_wide, self.open)):
             suspects = [np.arange(size)]
         self._model.suspect(np.concatenate([_NONE, *suspects]))
         self._look_at = min((one.look_at for one in self.open), default=math.inf)
-        oldest = min((one.raised_time for one in self.open), default=math.inf)
-        self._adopt_at = oldest + self.settings.adopt_after_s
 
 
 def _identify(fingerprint: str, step: int, time: float, strongest: str) -> str:

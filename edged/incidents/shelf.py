@@ -27,13 +27,19 @@ class Shelf:
         self.pause: Shelving | None = None
         """Of the whole monitor."""
         self.changes = 0
+        self._early: list[Shelving] = []
         self._update()
 
-    def put(self, names: Iterable[str] | None, shelving: Shelving) -> None:
-        """With no names, it is for the whole monitor."""
+    def put(self, names: Iterable[str] | None, shelving: Shelving, *, early: bool) -> None:
+        """With no names, it is for the whole monitor. If `early`, it counts from the first step."""
         if names is None:
             self.pause = shelving
-        self.streams |= dict.fromkeys(names or (), shelving)
+        for name in names or ():
+            before = self.streams.get(name, shelving)
+            # A short pause must not cut a shelf short, nor the other way round.
+            if before.command == shelving.command or before.until < shelving.until:
+                self.streams[name] = shelving
+        self._early += [shelving] * early
         self._update()
 
     def take_off(self, names: Iterable[str], whole: bool = False) -> None:
@@ -43,6 +49,8 @@ class Shelf:
         self._update()
 
     def advance(self, time: float) -> None:
+        if self._early:
+            self._count_from(time)
         if time >= self._due:
             over = (name for name, one in self.streams.items() if time >= one.until)
             self.take_off(over, whole=self.pause is not None and time >= self.pause.until)
@@ -58,6 +66,15 @@ class Shelf:
     def restore(self, saved: dict[str, Any]) -> None:
         streams = {str(name): _restored(one) for name, one in saved["streams"].items()}
         self.pause, self.streams = saved["pause"] and _restored(saved["pause"]), streams
+        self._update()
+
+    def _count_from(self, time: float) -> None:
+        """Before its first step, a monitor does not know what its clock says."""
+        moved = {
+            one: one._replace(until=one.until - one.signature.time + time) for one in self._early
+        }
+        self.pause, self._early = self.pause and moved.get(self.pause, self.pause), []
+        self.streams = {name: moved.get(one, one) for name, one in self.streams.items()}
         self._update()
 
     def _update(self) -> None:

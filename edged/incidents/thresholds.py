@@ -12,7 +12,7 @@ _BEYOND_NOISE = 5.0
 
 
 class Thresholds(Saved):
-    schema = Schema(side="sides", heard_at="heard_at", beyond_time="beyond_time", excess="_excess")
+    schema = Schema(side="sides", heard_at="heard_at", excess="_excess")
 
     def __init__(self, size: int, model: Model) -> None:
         self._model = model
@@ -20,11 +20,9 @@ class Thresholds(Saved):
         """1 where the latest reading is above `high`, and -1 where it is below `low`."""
         self.heard_at = np.zeros(size, np.int64)
         """The step of that reading."""
-        self.beyond_time = np.full(size, -np.inf)
-        """When it was last beyond a limit."""
         self._excess = np.zeros((2, size), np.float32)  # a CUSUM past `min_change`, up and down
 
-    def crossed(self, values: Floats, step: int, time: float, settings: Settings) -> Integers:
+    def crossed(self, values: Floats, step: int, settings: Settings) -> Integers:
         """Take a step. Return the streams that it shows beyond a limit."""
         streams = settings.limited[np.isfinite(values[settings.limited])]
         above, below = (
@@ -32,9 +30,9 @@ class Thresholds(Saved):
             values[streams] < settings.low[streams],
         )
         self.sides[streams], self.heard_at[streams] = above.astype(np.int8) - below, step
-        self.beyond_time[streams[above | below]] = time
         return streams[above | below]
 
+    @np.errstate(over="ignore", invalid="ignore")
     def too_small(self, fresh: Flags, settings: Settings) -> Integers:
         """Take a step in which some are `fresh`. Return those whose change is not worth telling."""
         streams, model = settings.tolerant, self._model
@@ -47,3 +45,7 @@ class Thresholds(Saved):
         )
         worth = (excess.max(axis=0) > bound) | (model.stuck_for(streams) > 0)
         return np.asarray(streams[~(worth | model.pinned[streams])])
+
+    def are_within(self, streams: Integers) -> Flags:
+        """Say which streams show no sign of passing their `min_change`."""
+        return np.asarray(self._excess[:, streams].max(axis=0) == 0)

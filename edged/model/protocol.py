@@ -69,6 +69,10 @@ class Model(Saved, ABC):
     def lose_track(self, streams: Integers) -> None:
         """Hear that these streams' next readings do not continue their last ones."""
 
+    def jumped(self, streams: Integers) -> Flags:
+        """Say which of these pinned streams are smooth, and began their fault with a jump."""
+        return np.zeros(streams.size, np.bool_)
+
     def leeway(self, streams: Integers) -> Floats:
         """Return how far from 0 these pinned streams' scores may stay when they are healthy."""
         return np.zeros(streams.size)

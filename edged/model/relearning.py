@@ -25,19 +25,39 @@ _MARGIN = 1.2
 class Relearning(Saved):
     """Moves the given levels and spreads, which have one entry for each lane."""
 
-    schema = Schema(readings="_counts", least_spread="_least")
+    schema = Schema(readings="_counts", least_spread="_least", noted="_noted")
 
     def __init__(self, level: Floats, spread: Floats) -> None:
         self._level, self._spread = level, spread
         self._counts = np.full(level.size, LEARNT, np.int16)
         self._least = np.zeros(level.size, np.float32)
         self._first = np.zeros((SETTLING, level.size))  # takes no memory until it is written
+        self._noted = np.zeros(level.size, np.int8)  # it counts round the second SETTLING
         self.settling = np.zeros(level.size, np.bool_)
         self.active = False
 
     def start(self, lanes: Integers, least_spread: Floats | float) -> None:
         self._counts[lanes], self._least[lanes], self.settling[lanes] = 0, least_spread, True
+        self._noted[lanes] = 0
         self.active |= lanes.size > 0
+
+    def note(self, residuals: Floats, lanes: Integers) -> None:
+        """Remember these lanes' latest residuals, in case they turn out to be normal."""
+        lanes = lanes[~(self.settling[lanes] | np.isnan(residuals[lanes]))]
+        noted = self._noted[lanes]
+        self._first[noted % SETTLING, lanes] = residuals[lanes]
+        self._noted[lanes] = np.where(noted + 1 < 2 * SETTLING, noted + 1, SETTLING)
+
+    def keep_noted(self, lanes: Integers) -> None:
+        """Forget what was noted of all other lanes."""
+        kept = self._noted[lanes]
+        self._noted[:] = 0
+        self._noted[lanes] = kept
+
+    def start_from_noted(self, lanes: Integers, least_spread: float) -> None:
+        noted = np.minimum(self._noted[lanes], SETTLING - 1)
+        self.start(lanes, least_spread)
+        self._counts[lanes] = noted
 
     def stop(self, lanes: Integers) -> None:
         self._counts[lanes] = LEARNT
@@ -59,7 +79,7 @@ class Relearning(Saved):
         return settled
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"first": self._first[:, self.settling]}
+        return super().snapshot() | {"first": self._first[:, self.settling | (self._noted > 0)]}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
@@ -67,7 +87,7 @@ class Relearning(Saved):
             raise ValueError("impossible counts")
         self.settling[:], self.active = self._counts < SETTLING, bool(self._counts.min() < LEARNT)
         if snapshot["first"] is not None:
-            self._first[:, self.settling] = snapshot["first"]
+            self._first[:, self.settling | (self._noted > 0)] = snapshot["first"]
 
 
 @kernel

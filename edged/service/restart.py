@@ -123,7 +123,7 @@ class Continuity:
         last = journal.retained.get(f"{name}/alarm")
         if last and last["state"] != "cleared" and not ours:
             said.append(self._speaker(name).cleared("alarm", last, round(wall, 3), "replaced"))
-        elif alarm and not last:
+        elif alarm and (not last or _is_later(alarm, last)):
             said.append(Message(name, "alarm", alarm))
         # These come after the alarm, which the broker may already have, and so take as a receipt.
         unrecorded = (one for identity, one in ours.items() if identity not in recorded)
@@ -148,6 +148,12 @@ class Continuity:
     def _speaker(self, name: str) -> Speaker:
         running = self._monitors.running.get(name)
         return running.watch.speaker if running else Speaker(self._name, name)
+
+
+def _is_later(alarm: Payload, recorded: Payload) -> bool:
+    """Release 0.1.0 may have run meanwhile, and it keeps no journal."""
+    is_open = alarm["state"] != "cleared"
+    return bool(alarm["id"] != recorded["id"] and (is_open or alarm["time"] > recorded["time"]))
 
 
 def _differ(one: Payload, other: Payload) -> bool:

@@ -196,3 +196,37 @@ def test_the_library_takes_places_or_patterns_and_tells_with_the_next_result():
     assert not monitor.step(np.zeros(4)).incidents
     with pytest.raises(ValueError, match="give 0 to 3"):
         monitor.command("shelve", 4)
+
+
+def test_false_for_one_stream_leaves_the_others_of_its_incident():
+    monitor, values = Monitor(quick_bundle(4)), healthy(300, 4)
+    values[50:, :2] += 8
+    lives(monitor, values[:100])
+    monitor.command("false", 0)
+    [life] = lives(monitor, values[100:])
+    assert (named(life.last), life.last.state) == ([1], "updated")
+
+
+def test_a_short_pause_does_not_cut_a_shelf_short():
+    plant = Plant()
+    plant.send("shelve", stream="bearing", **{"for": "200s"})
+    plant.send("pause", streams=["*"], **{"for": "10s"})
+    assert [name for name, _ in plant.go(100).raised()] == ["oven/top"]
+    assert [name for name, _ in plant.go(150).raised()] == ["oven/top", "bearing"]
+
+
+def test_a_reply_does_not_say_watching_while_the_whole_monitor_is_paused():
+    plant = Plant()
+    plant.send("shelve", stream="bearing")
+    plant.send("pause")
+    assert "once the whole monitor's pause has ended" in plant.send("unshelve")[0]["text"]
+
+
+@pytest.mark.parametrize("start", [-1e6, 2e9])
+@pytest.mark.parametrize("streams", [None, 0])
+def test_a_duration_that_is_given_before_the_first_step_counts_from_it(start, streams):
+    monitor, values = Monitor(quick_bundle(4)), healthy(200, 4)
+    values[:, 0] += 9
+    monitor.command("pause", streams, duration=100)
+    [life] = lives(monitor, values, start + np.arange(200.0))
+    assert 100 <= life.raised < 105

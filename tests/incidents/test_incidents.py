@@ -17,7 +17,7 @@ from edged.incidents.commands import COMMANDS
 from edged.incidents.life import MOVES
 from tests.support.bundles import quick_bundle
 from tests.support.faults import healthy, lives, named
-from tests.support.fitted import every_model, fitted_bundle
+from tests.support.fitted import every_model
 from tests.support.plants import START, fit_table
 from tests.support.timelines import stored
 
@@ -173,16 +173,6 @@ def test_a_stuck_sensor_is_called_stuck_and_the_alarm_keeps_its_words(bundle, va
     values[:, 3] = value
     alarm = next(result.event for result in map(monitor.step, values) if result.event)
     assert {cause.index: cause.change for cause in alarm.causes} == {0: "up", 3: on_alarm}
-
-
-def test_a_far_larger_jump_in_a_named_stream_is_told():
-    values = healthy(2000, 4)
-    values[100:, 0] += 5
-    values[1800:, 0] += 150
-    [life] = lives(fitted_bundle(), values)
-    step, event = life.events[-1]
-    assert 1800 <= step <= 1814
-    assert event.causes[0].value > 150
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edged import wording
 from edged.incidents.settings import StreamRule
 from tests.support.bundles import quick_bundle
 from tests.support.faults import healthy
@@ -51,7 +52,9 @@ def test_a_limit_is_raised_at_once_and_is_never_adopted_or_accepted(bundle, key,
     values[100:700, 3] = sign * (3.5 + 0.1 * np.abs(values[100:700, 3]))
     rule = {"match": "fan[1]", key: sign * 3.4}
     script = run(replace(bundle(), h=1e30), values[:500], rule, adopt_after_s=100)
-    reply = script.command("accept")[0].payload
+    with pytest.raises(ValueError, match="beyond its limit"):
+        script.command("accept")
+    reply = script.command("accept", streams=["*"])[0].payload
     assert "Still beyond a fixed limit: fan[1]" in reply["text"]
     script.run(NAMES, values[500:])
     (_, raised), (reason, cleared) = news(script)
@@ -60,6 +63,18 @@ def test_a_limit_is_raised_at_once_and_is_never_adopted_or_accepted(bundle, key,
     first = script.on("incident")[0]["streams"][0]
     assert (first["change"], first["limit"]) == (key, sign * 3.4)
     assert script.on("alarm")[0]["streams"][0]["change"] == word
+
+
+def test_a_limit_needs_a_new_acknowledgement_and_its_text_follows_the_reading():
+    values = healthy(200, 4)
+    values[50:, 2] += 8
+    values[150:190, 2] += 10
+    script = run(quick_bundle(4), values[:150], {"match": "door", "high": 14})
+    script.command("ack")
+    crossed = script.run(NAMES, values[150:152]).on("incident")[-1]
+    assert ("acknowledged" in crossed, "above its limit of 14" in crossed["text"]) == (False, True)
+    stream = crossed["streams"][0] | {"value": 9.0}
+    assert wording.change(stream) == "was above its limit of 14, now at 9"
 
 
 def test_a_reading_that_hovers_at_its_limit_is_few_incidents():

@@ -73,6 +73,30 @@ def test_an_open_alarm_of_version_1_is_one_incident_with_its_id(
     assert old.read_bytes() == before, "release 0.1.0 can still go on from it"
 
 
+def test_an_alarm_that_version_1_raised_after_a_step_back_replaces_the_journals(
+    tmp_path, broker, listener
+):
+    shutil.copy(FIRST / "plant.msgpack", tmp_path)
+    with Daemon(write_config(tmp_path, broker.port)) as daemon:
+        online(listener)
+        plant = Plant(listener)
+        plant.run(4, shift=9.0)  # it is over before the sample's alarm begins
+        plant.run(18)
+        listener.wait_for(ALARM, state_is("cleared"))
+        daemon.stop()
+        content = unseal("checkpoint", 1, (FIRST / "state/gw.checkpoint").read_bytes())
+        listener.publish(ALARM, content["outbox"][0][1], qos=1, retain=True)
+        (tmp_path / "state/gw.checkpoint").write_bytes(
+            seal("checkpoint", 1, content | {"outbox": []})
+        )
+        daemon.start()
+        online(listener, 2)
+        listener.wait_for(INCIDENT, lambda said: said["id"] == FIRST_ID)
+        daemon.stop()
+    last = listener.payloads(ALARM)[-1]
+    assert (last["id"], last["state"]) == (FIRST_ID, "raised")
+
+
 def test_what_version_1_had_accepted_stays_accepted_and_watched():
     monitor = Monitor(load_bundle(PINS / "adaptive.msgpack"))
     monitor.restore(pinned("states")["accepted"]["adaptive"])

@@ -168,3 +168,28 @@ def test_the_sample_of_version_1_opens_whole(tmp_path):
     ]
     assert sample.open_in("plant")[0]["commands"][0]["by"] == "day shift"
     assert sample.retained["plant/incidents"]["shelved"][0]["name"] == "temp"
+
+
+def test_a_file_that_is_damaged_while_running_is_begun_anew_from_memory(tmp_path, story):
+    running, path = opened(tmp_path, story[:-2]), database.path_in(tmp_path, "gw")
+    path.write_bytes(b"rubbish" * 1000)
+    for message in story[-2:]:
+        running.add(message)
+        running.write_and_wait(running.last, 60)
+    assert database.records(path) == list(running.records.values())
+    assert len(running.records) == 2
+
+
+def test_a_file_that_is_locked_at_the_start_is_added_to_later(tmp_path, story, monkeypatch):
+    monkeypatch.setattr(database, "_BUSY_S", 0.01)
+    first, path = opened(tmp_path, story[:-3]), database.path_in(tmp_path, "gw")
+    first.deliver_up_to(first.last)
+    first.write_and_wait(first.last, 60)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        second = opened(tmp_path)
+    for message in story[-3:]:
+        second.add(message)
+    second.write_and_wait(second.last, 60)
+    assert [one["reason"] for one in database.records(path)] == ["recovered", None]
+    assert len(list(opened(tmp_path).undelivered())) == 3

@@ -28,7 +28,7 @@ class Memory(Saved):
     schema = Schema(
         latest="latest",
         last="_last",
-        before_last="_before_last",
+        before_last="before_last",
         average="_average",
         waited="_waited",
     )
@@ -38,7 +38,7 @@ class Memory(Saved):
         self._kept = np.full((5, usable_steps.size), np.nan)
         self.latest: Floats = self._kept[0]
         """Each stream's latest deviation from its cycles."""
-        self._last, self._before_last, self._average, self._waited = self._kept[1:]
+        self._last, self.before_last, self._average, self._waited = self._kept[1:]
 
     def remember(self, fresh: Floats, expected: Floats, elapsed: Floats, features: Floats) -> None:
         """Fill `features[step, feature, stream]`."""

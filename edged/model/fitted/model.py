@@ -15,6 +15,7 @@ from edged.model.fitted.cycles import DAY_S, WEEK_S, SiteClock
 from edged.model.fitted.forecast import FEATURES, Memory
 from edged.model.fitted.lanes import FORECASTS, LEVEL, OWN, PEERS
 from edged.model.fitted.links import Links
+from edged.model.fitted.sharpness import Sharpness
 from edged.model.fitted.tables import look_up
 from edged.model.protocol import Comparison, Model
 from edged.model.relearning import Relearning
@@ -37,9 +38,12 @@ class FittedModel(Model):
         cleaner="_cleaner",
         cycles="_cycles",
         memory="_memory",
+        residuals="_residuals",
+        sharpness="_sharpness",
         baselines="_baselines",
         stale="_stale",
         outside="_outside",
+        loose="_loose",
         creep="creep",
         relearning="_relearning",
     )
@@ -55,6 +59,9 @@ class FittedModel(Model):
         baselines = self._baselines = Baselines(model.drift)
         self._relearning = Relearning(baselines.level, baselines.spread)
         self.links, self.creep = Links(model.terms, size), Creep(model, period_s)
+        self._sharpness = Sharpness(model.terms, size, period_s)
+        self.spoiled = np.zeros(size, np.bool_)
+        """The streams that have a pinned peer."""
 
         self._factors = model.terms.factors[:size].astype(np.float64)  # of the LEVEL lanes
         known = np.isfinite(model.farthest)
@@ -62,7 +69,8 @@ class FittedModel(Model):
         self._quick = model.drift.level_gain[:size] > 2 / _LONG_HOLE
         self._stale = np.zeros(size, np.bool_)
         self._outside = np.zeros(FORECASTS * size, np.bool_)
-        self._broken = np.empty(0, np.int64)
+        self._loose = np.zeros(size, np.bool_)
+        self._broken = self._spoiled_lanes = np.empty(0, np.int64)
         self._any_stale = self._any_pinned = False
 
         cyclic = len(model.day.values) or len(model.week.values)
@@ -99,6 +107,8 @@ class FittedModel(Model):
         look_up(self._tables, self._bits, scores.reshape(1, -1))
         if self.creep.watching:
             self.creep.follow(self._levels, self.pinned)
+        if self._spoiled_lanes.size:
+            self._relearning.note(self._residuals[0], self._spoiled_lanes)
         if self._relearning.active:
             self._learn_anew(scores)
         if self._broken.size:
@@ -107,25 +117,25 @@ class FittedModel(Model):
 
     def compare(self, streams: Integers) -> Comparison:
         cleaning, baselines = self._model.cleaning, self._baselines
-        pinned, own, total = self.pinned[streams], OWN * self._size + streams, self.totals[streams]
-        level = np.where(pinned, baselines.pinned_level[streams], self._usual_level(streams))
-        spread = np.where(pinned, baselines.pinned_spread[streams], baselines.spread[streams])
-        level[self._relearning.settling[streams]] = np.nan
+        by_level, by_peers = self._against_level(streams), self._against_peers(streams)
+        # The sharper view counts, unless the fault shows better in the other.
+        sharper = np.abs(by_peers[0]) / by_peers[1] + 1 > np.abs(by_level[0]) / by_level[1]
+        total, own = self.totals[streams], OWN * self._size + streams
         pace = np.where(total, _HOUR_S / self._period_s, 1.0)
         scale = pace * cleaning.scale[streams]
-        usual = pace * cleaning.centre[streams] + scale * self._cycles[0, streams]
-        unit = scale / self._factors[streams]
-        return Comparison(
-            np.where(total, usual + scale * self._memory.latest[streams], self.readings[streams]),
-            usual + unit * level,
-            unit * spread,
-            unit * (baselines.level[streams] - level),
-            baselines.spread[own] / baselines.pinned_spread[own],
-        )
+        off, spread, followed = scale * np.where(sharper, by_peers, by_level)
+        fresh = self._cycles[0, streams] + self._memory.latest[streams]
+        value = pace * cleaning.centre[streams] + scale * fresh
+        widened = baselines.spread[own] / baselines.pinned_spread[own]
+        shown = np.where(total, value, self.readings[streams])
+        return Comparison(shown, value - off, spread, followed, widened)
 
     def stuck_for(self, streams: Integers) -> Floats:
         repeats = self.repeats[streams]
         return np.where(2 * repeats > self._model.lanes.longest_run[streams], repeats, 0.0)
+
+    def jumped(self, streams: Integers) -> Flags:
+        return np.asarray(self._sharpness.remembered(streams, self._time)[1] > 0)
 
     def leeway(self, streams: Integers) -> Floats:
         return np.asarray(self._quick[streams] * _RESTLESS_LEEWAY)
@@ -136,29 +146,42 @@ class FittedModel(Model):
     def pin(self, streams: Integers, readings: Integers) -> None:
         super().pin(streams, readings)
         self._pin_lanes()
+        baselines = self._baselines
         crept = streams[self.creep.evidence[streams] > 0]
-        self._baselines.level[crept] = self._baselines.pinned_level[crept] = 0
+        baselines.level[crept] = baselines.pinned_level[crept] = 0
+        before = self._memory.before_last[streams] * self._factors[streams]
+        lead = before - baselines.pinned_level[streams]
+        moved = self._memory.latest[streams] * self._factors[streams] - before
+        self._sharpness.note(streams, lead, moved, self._time)
 
     def release(self, streams: Integers) -> None:
         super().release(streams)
         self._outside.reshape(FORECASTS, -1)[:, streams] = False
+        self._sharpness.forget(streams)
         self._pin_lanes()
 
     def adopt(self, streams: Integers) -> None:
         self.creep.allow(streams, self._memory.latest[streams] * self._factors[streams])
         # The restless lanes of their peers have followed by themselves.
         lanes = self._linked_lanes(streams)
-        self._relearning.start(lanes[~self._baselines.restless[lanes]], 1.0)
+        self._relearning.start_from_noted(lanes[~self._baselines.restless[lanes]], 1.0)
 
     def relearn(self, streams: Integers, quieter: Flags, stuck: Flags) -> None:
         # A stuck value says nothing of a new normal, and only this run of it is excused.
         self._cleaner.let_rest(streams[stuck])
-        streams, quieter = streams[~stuck], quieter[~stuck]
+        streams, quieter, relearning = streams[~stuck], quieter[~stuck], self._relearning
+        pinned = self.pinned[streams]
         # A few related readings understate the spread, so as a rule it stays at least history's.
-        self._relearning.start(self._linked_lanes(streams), 1.0)
+        # The peers have seen the change already, so they need not wait for more of it.
+        relearning.start_from_noted(self._linked_lanes(streams[pinned]), 1.0)
+        # A link to a stream that is still in its fault would learn that.
+        faulty = self._linked_lanes(np.setdiff1d(np.flatnonzero(self.pinned), streams))
+        relearning.start(np.setdiff1d(self._linked_lanes(streams[~pinned]), faulty), 1.0)
         for lane in range(FORECASTS):
+            lanes = lane * self._size + streams
+            free = pinned | ~np.isin(lanes, faulty)
             least = np.where(quieter & (lane != LEVEL), LEAST_SPREAD, 1.0)
-            self._relearning.start(lane * self._size + streams, least)
+            relearning.start(lanes[free], least[free])
 
     def lose_track(self, streams: Integers) -> None:
         self.repeats[streams] = 0
@@ -166,12 +189,36 @@ class FittedModel(Model):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
-        self._any_stale, self._any_pinned = bool(self._stale.any()), bool(self.pinned.any())
+        self._any_stale = bool(self._stale.any())
+        self._find_spoiled()
         self._find_broken()
 
-    def _usual_level(self, streams: Integers) -> Floats:
-        """A level that has followed its stream out of the history's range is no baseline."""
-        return np.where(self.creep.evidence[streams] > 0, 0.0, self._baselines.level[streams])
+    def _against_level(self, streams: Integers) -> Floats:
+        """Return how far each stream is off, how far is usual, and how much has been followed."""
+        level, spread, followed = self._baseline(streams, self.pinned[streams])
+        # A level that has followed its stream out of the history's range is no baseline.
+        level[(self.creep.evidence[streams] > 0) & ~self.pinned[streams]] = 0
+        # For a while after a jump, a smooth stream is expected near where it was. Its forecast
+        # has followed the jump.
+        lead, share = self._sharpness.remembered(streams, self._time)
+        factors = self._factors[streams]
+        off = self._memory.latest[streams] * factors - level - share * lead
+        spread *= np.minimum(2 * np.sqrt(1 - share**2), 1)
+        return np.asarray(np.stack([off, spread, followed + share * off]) / factors)
+
+    def _against_peers(self, streams: Integers) -> Floats:
+        lanes = PEERS * self._size + streams
+        level, spread, followed = self._baseline(lanes, self.pinned[streams])
+        off = np.where(self.spoiled[streams], np.nan, self._residuals[0, lanes] - level)
+        return np.asarray(np.stack([off, spread, followed]) / self._sharpness.link_factors[streams])
+
+    def _baseline(self, lanes: Integers, pinned: Flags) -> tuple[Floats, Floats, Floats]:
+        """Return the level and spread from before any fault, and how far the level has followed."""
+        baselines = self._baselines
+        level = np.where(pinned, baselines.pinned_level[lanes], baselines.level[lanes])
+        spread = np.where(pinned, baselines.pinned_spread[lanes], baselines.spread[lanes])
+        level[self._relearning.settling[lanes]] = np.nan
+        return level, spread, baselines.level[lanes] - level
 
     def _linked_lanes(self, streams: Integers) -> Integers:
         chosen = np.zeros(self._size, np.bool_)
@@ -181,6 +228,12 @@ class FittedModel(Model):
     def _pin_lanes(self) -> None:
         linked = self.links.count(self.pinned) > 0
         self._baselines.pin(np.concatenate([self.pinned, self.pinned, linked]))
+        self._find_spoiled()
+        self._relearning.keep_noted(self._spoiled_lanes)
+
+    def _find_spoiled(self) -> None:
+        self.spoiled = self.links.count(self.pinned) > self.pinned
+        self._spoiled_lanes = PEERS * self._size + np.flatnonzero(self.spoiled)
         self._any_pinned = bool(self.pinned.any())
 
     def _learn_anew(self, scores: Singles) -> None:
@@ -195,12 +248,14 @@ class FittedModel(Model):
         relearning.stop(settled[baselines.restless[settled]])
         levels = settled[settled < self._size]
         self.creep.allow(levels, baselines.level[levels])
+        # Only as it settles can a link be found loose. What loosens it later is a new fault.
+        self._loose[settled[settled >= PEERS * self._size] % self._size] = True
         self._find_broken()
 
     def _find_broken(self) -> None:
         lanes = slice(PEERS * self._size, None)
-        loose = self._baselines.spread[lanes] > _BROKEN_LINK
-        self._broken = np.flatnonzero(loose > self._baselines.restless[lanes])
+        self._loose &= self._baselines.spread[lanes] > _BROKEN_LINK
+        self._broken = np.flatnonzero(self._loose > self._baselines.restless[lanes])
 
     def _catch_up(self) -> None:
         """Start each stale level from its stream's reading, within the history's range."""

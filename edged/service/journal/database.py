@@ -82,13 +82,17 @@ def load(path: Path, latest: int, known: int) -> Stored:
         )
 
 
-def store(path: Path, entries: Sequence[Entry], delivered: int) -> None:
-    """Add entries and move MQTT's cursor, all or nothing."""
+def store(
+    path: Path, entries: Sequence[Entry], delivered: int, records: Sequence[Record] = ()
+) -> None:
+    """Add entries, move MQTT's cursor and replace these records, all or nothing."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with _opened(path, "rwc") as file:
         _migrate(file)
         for entry in entries:
             _add(file, entry)
+        for record in records:
+            _put(file, record)
         file.execute("INSERT OR REPLACE INTO cursors VALUES ('mqtt', ?)", (delivered,))
         file.execute(
             "DELETE FROM entries WHERE retained AND number <= ?"
@@ -140,11 +144,15 @@ def _add(file: sqlite3.Connection, entry: Entry) -> None:
     for identity in concerned(message):
         found = file.execute("SELECT record FROM incidents WHERE id = ?", (identity,)).fetchone()
         if record := with_message(found and json.loads(found[0]), message):
-            file.execute(
-                "INSERT INTO incidents VALUES (?, ?, ?, ?)"
-                " ON CONFLICT (id) DO UPDATE SET open = excluded.open, record = excluded.record",
-                (identity, record["monitor"], not record["cleared"], encode(record)),
-            )
+            _put(file, record)
+
+
+def _put(file: sqlite3.Connection, record: Record) -> None:
+    file.execute(
+        "INSERT INTO incidents VALUES (?, ?, ?, ?)"
+        " ON CONFLICT (id) DO UPDATE SET open = excluded.open, record = excluded.record",
+        (record["id"], record["monitor"], not record["cleared"], encode(record)),
+    )
 
 
 def _bound(file: sqlite3.Connection, delivered: int) -> None:

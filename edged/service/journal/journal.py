@@ -5,6 +5,7 @@ checkpoint holds it too, which keeps the two in step whenever the daemon is kill
 """
 
 import json
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -38,11 +39,14 @@ class Journal:
         """The last payload on each retained topic."""
         self._waiting: list[Entry] = []
         self._bytes = self._stored = self._cursor = 0
-        self._writing: Future[tuple[int, int]] | None = None
+        self._writing: Future[tuple[int, int, bool]] | None = None
         self._retry_at, self._failing = 0.0, False
+        self._unread = self._set_aside = False
         self._load()
 
     def add(self, message: Message) -> None:
+        if self._unread and not self.last:  # any number will do that the file cannot have reached
+            self.last = self.delivered = self._stored = self._cursor = time.time_ns() // 10**6
         self._take(Entry(self.last + 1, message.topic, encode(message.payload)), message)
 
     def undelivered(self) -> Iterator[Entry]:
@@ -72,10 +76,13 @@ class Journal:
             self._stored, self._cursor = safe, cursor
             return self._trim()
         entries = [one for one in self._waiting if self._stored < one.number <= safe]
+        # A new file gets what memory has of the old one, at a moment when the two are in step.
+        renewed = self._set_aside and safe == self.last
+        records = list(self.records.values()) if renewed else []
 
-        def store() -> tuple[int, int]:
-            database.store(path, entries, cursor)
-            return safe, cursor
+        def store() -> tuple[int, int, bool]:
+            database.store(path, entries, cursor, records)
+            return safe, cursor, renewed
 
         self._writing = in_background(store, self._wake)
 
@@ -109,6 +116,7 @@ class Journal:
             self.records = {record["id"]: record for record in stored.records}
         except Exception as error:  # a damaged file can hold anything
             self._give_up(error, "cannot read the journal")
+            self._unread = self._path is not None and not self._set_aside
             return
         self.last = self._stored = stored.last
         self.delivered = self._cursor = stored.delivered
@@ -155,13 +163,14 @@ class Journal:
             "too many messages wait for the broker or the disk: updates and the oldest are dropped"
         )
 
-    def _finish(self, writing: Future[tuple[int, int]], now: float) -> None:
+    def _finish(self, writing: Future[tuple[int, int, bool]], now: float) -> None:
         self._writing = None
         if isinstance(error := writing.exception(), Exception):
             self._retry_at, self._failing = now + _RETRY_S, True
             self._give_up(error, "cannot write the journal")
             return
-        stored, self._cursor = writing.result()
+        stored, self._cursor, renewed = writing.result()
+        self._set_aside &= not renewed
         self._stored = max(self._stored, stored)
         self._trim()
         if self._failing:
@@ -174,12 +183,13 @@ class Journal:
         if isinstance(error, TooNew):
             self._path, fix = None, "upgrade edged, or move the file away"
         elif path is not None and database.is_damage(error):
-            aside = path.with_suffix(".damaged")
+            aside, self._set_aside = path.with_suffix(".damaged"), True
             fix = f"none is needed; a new one is begun, and the old one is kept as {aside.name}"
             with suppress(OSError):
                 path.replace(aside)
                 Path(f"{path}-journal").unlink()  # or it would be rolled back into the new one
         cause = getattr(error, "strerror", None) or str(error)
+        fix = "close the program that has it open" if "locked" in cause else fix
         warn(f"{what}; watching goes on", file=str(path), cause=cause, fix=fix)
 
 
