@@ -39,10 +39,10 @@ class Faults(Saved):
         rows["change"] = rows["nearest"] = self._recovery.kinds[streams]
         return self.describe(rows)
 
-    def watch(self, streams: Integers, ended: Integers) -> None:
-        """Hear of all the named streams, with how many each one's incident has let go."""
+    def watch(self, streams: Integers, ended: Integers, named: Integers) -> None:
+        """Hear of all the named streams, and how many each incident has let go and has left."""
         self.streams = streams
-        self._recovery.watch(streams, ended, self._model.leeway(streams))
+        self._recovery.watch(streams, ended, named, self._model.leeway(streams))
 
     def follow(self) -> Integers | None:
         """Take a step. Return the streams whose scores are usual again, if any."""

@@ -99,7 +99,7 @@ class Incident:
         return np.asarray(relapsed | ((earliest <= until) & (latest >= self.began_at)))
 
     def add(self, rows: Rows) -> None:
-        others = self.rows[~np.isin(self.rows["index"], rows["index"])]
+        others = self.rows.compress(~np.isin(self.rows["index"], rows["index"]))
         self.rows = np.concatenate([others, rows])
 
     def ending(self, latest: Reason) -> Reason:

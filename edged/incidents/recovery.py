@@ -24,6 +24,8 @@ _LARGEST_SHIFT, _LARGEST_SPREAD = 1.5, 3.0
 # tend to come back together, so the shift grows with the logarithm of those that have, and the
 # evidence that is needed shrinks. Else the slowest of many would keep their incident open for long.
 _LEAST_SHIFT, _LEAST_SHIFT_GROWTH = 0.5, 0.14
+# Of thousands, some seem to be back by chance. They count in full from this share on.
+_TELLING_SHARE = 0.25
 # A fault must be outweighed by the square of its age, so that it seldom clears too soon however
 # long it lasts. But a weak one may take no more readings than this, on average.
 _MOST_READINGS, _LEAST_AGE = 38, 10
@@ -56,16 +58,16 @@ class Recovery(Saved):
         self._fault = np.zeros((3, lanes, size), np.float32)
         self._pending = np.zeros_like(self._fault)
         none = np.empty(0, np.int64)
-        self.watch(none, none, np.empty(0))
+        self.watch(none, none, none, np.empty(0))
 
-    def watch(self, streams: Integers, ended: Integers, leeway: Floats) -> None:
+    def watch(self, streams: Integers, ended: Integers, named: Integers, leeway: Floats) -> None:
         """Follow these streams from now on.
 
-        Each one's incident has let go of `ended` others, and its scores may stay as far from 0 as
-        its `leeway` with no fault.
+        Each one's incident has let go of `ended` streams and has `named` left. Its scores may stay
+        as far from 0 as its `leeway` with no fault.
         """
         self._streams, self._witnesses = streams, self._evidence.witnesses(streams)
-        hurry = np.log1p(ended)
+        hurry = np.log1p(ended) * np.minimum(ended / (ended + named) / _TELLING_SHARE, 1)
         self._shares = 1 / (1 + hurry / 3)
         self._least = _LEAST_SHIFT + np.maximum(_LEAST_SHIFT_GROWTH * hurry, 2 * leeway)
         self._over = np.zeros(streams.size, np.bool_)
@@ -229,6 +231,7 @@ def _follow(
                     before = kept * np.float64(fault[part, lane, i])
                     fault[part, lane, i] = before + np.float64(pending[part, lane, i])
                     pending[part, lane, i] = 0
+            continue
         needed = min(2 * math.log(np.float64(ages[i]) + _LEAST_AGE), most_readings * largest)
         over[k] = largest > 0 and evidence > shares[k] * needed
         count += 1 if over[k] else 0

@@ -35,6 +35,8 @@ _DOUBT, _DOUBT_IN_READINGS = 1 / 3, 5
 _RELAPSE = 50
 # A fault that has this share of the streams may well be in all of them.
 _WIDESPREAD = 0.1
+# A stream can wait for the next look to join so many, since each change to them all takes time.
+_HUGE = 500
 
 _NONE = np.empty(0, np.int64)
 
@@ -190,10 +192,11 @@ class Register:
         onsets, ages = self._onsets(first)
         incident = self._place(onsets)
         # Only to raise an incident, or in a fault of many, is a stream named on weak evidence.
-        if incident.state == "new" or w.max() > self._naming_level or self._is_wide(incident):
+        worth = incident.state == "new" or w.max() > self._naming_level or self._is_wide(incident)
+        if worth and (incident.rows.size < _HUGE or onsets.sudden[0]):
             self._add(incident, self.faults.take_in(first, onsets.kinds, ages), onsets.sudden)
-            self._gather(small)
-        self._recount()
+            self._gather([incident], small)
+            self._recount()
         if incident.state == "new":
             self._tell(incident, "raise")
 
@@ -210,6 +213,7 @@ class Register:
             incident = Incident(identity, step, self.time, began, step, step, step, step)
             self.open.append(incident)
         incident.spreading, incident.spread_at = True, step
+        self._spreading = [one for one in self.open if one.spreading]
         return incident
 
     def _add(self, incident: Incident, rows: Rows, sudden: Flags) -> None:
@@ -221,27 +225,30 @@ class Register:
         for incident in self._spreading:
             incident.spreading, incident.spread_at = goes_on, self.step
         if not goes_on:
-            self._recount()
+            self._spreading = []
 
-    def _gather(self, small: Integers) -> bool:
-        """Name the streams that have clearly changed, and began with a fault. Say if any did."""
+    def _gather(self, looking: list[Incident], small: Integers) -> bool:
+        """Name the streams that have clearly changed, and began with these. Say if any did."""
         streams = np.flatnonzero(self._free(small) & (self._detector.w > self._naming_level))
         if not streams.size:
             return False
         onsets, ages = self._onsets(streams)
-        left = np.ones(streams.size, np.bool_)
         grace = _RELAPSE * self._detector.presence.interval[streams]
-        for incident in self.open:
-            if (its := left & incident.takes(onsets, grace)).any():
+        taken = {incident: incident.takes(onsets, grace) for incident in self.open}
+        left = np.any([taken[incident] for incident in looking], axis=0)
+        found = bool(left.any())
+        for incident in self.open:  # an older one has the better claim
+            if (its := left & taken[incident]).any():
                 rows = self.faults.take_in(streams[its], onsets.kinds[its], ages[its])
                 self._add(incident, rows, onsets.sudden[its])
                 left &= ~its
-        return not left.all()
+        return found
 
     def _look(self, small: Integers) -> None:
-        if self._gather(small):
+        due = [incident for incident in self.open if self.step >= incident.look_at]
+        if self._gather(due, small):
             self._recount()
-        for incident in [one for one in self.open if self.step >= one.look_at]:
+        for incident in due:
             incident.looked_at = self.step
             grown = self.faults.grown(
                 incident.told[np.isin(incident.told["index"], incident.named)]
@@ -264,6 +271,8 @@ class Register:
         chosen = self._mark(streams)
         for incident in self._spreading:
             chosen[incident.named] = False
+        if not chosen.any():
+            return
         rows = np.concatenate(
             [one.rows[one.is_named & chosen[one.rows["index"]]] for one in self.open]
         )
@@ -309,7 +318,7 @@ class Register:
         counts = np.array([one.size for one in named], np.int64)
         sizes = np.array([one.rows.size for one in self.open], np.int64)
         streams = np.concatenate([_NONE, *named])
-        self.faults.watch(streams, (sizes - counts).repeat(counts))
+        self.faults.watch(streams, (sizes - counts).repeat(counts), counts.repeat(counts))
         self._spreading = [one for one in self.open if one.spreading]
         size, suspects = self._model.pinned.size, [one.rows["index"] for one in self.open]
         if any(map(self._is_wide, self.open)):

@@ -67,6 +67,11 @@ def test_two_hundred_streams_that_move_at_once_are_one_incident(shift):
     assert len(life.last.causes) < 205
 
 
+def test_of_thousands_in_a_fault_a_few_that_seem_back_take_no_others_with_them():
+    [life] = lives(quick_bundle(3000, h=1500), healthy(700, 3000) + 1)
+    assert min(len(event.causes) for step, event in life.events if step > 150) > 2950
+
+
 def test_the_alarm_is_open_while_any_incident_is():
     monitor, values = Monitor(quick_bundle(5)), healthy(500, 5)
     values[50:200, 0] += 5

@@ -44,7 +44,7 @@ def kernel_end(scores, kind):
         evidence.update()
         if step == BEFORE - 1:
             recovery.begin(stream, stream + kind, stream + BEFORE)
-            recovery.watch(stream, stream, np.zeros(1))
+            recovery.watch(stream, stream, stream + 1, np.zeros(1))
         elif step >= BEFORE and recovery.follow(no, no) is not None:
             return step
     return None
