@@ -54,7 +54,7 @@ def fault(streams: Sequence[Stream], count: int, zone: tzinfo | None) -> str:
 def ending(streams: Sequence[Stream], count: int, reason: Reason) -> str:
     its = [one for one in streams if one.get("reason", reason) == reason]
     if reason == "adopted" and its:
-        rest = f"; so for {len(its) - 1:,} more" if len(its) > 1 else ""
+        rest = f"; the same for {len(its) - 1:,} more" if len(its) > 1 else ""
         return f"{_ENDINGS[reason]}: {_still(its[0])}{rest}"
     if reason == "recovered" and count == 1 and streams[0].get("value") is not None:
         return f"{printable(streams[0]['name'])} is back to normal, at {_reading(streams[0], None)}"
