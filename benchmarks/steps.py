@@ -92,7 +92,7 @@ def _healthy(size: int) -> Job:
 
 
 def _at_most(what: str, ours: float, other: float, target: float) -> Row:
-    measured = f"{ours / other:.2f} ({ours:.3g} µs to {other:.3g})"
+    measured = f"{ours / other:.2f} ({ours:,.0f} µs to {other:,.0f})"
     return what, measured, f"at most {target}", ours / other <= target
 
 
