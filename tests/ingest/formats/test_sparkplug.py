@@ -132,7 +132,7 @@ def test_without_a_birth_only_what_is_certain_is_read():
 
 def test_streams_are_current_while_they_live():
     plant = Plant().born(7)
-    alive = plant.decoder.holding
+    alive = plant.decoder.alive
     before = alive()
     assert before == {"load", "d/temp"}
     plant.send("DDATA", metric(alias=2, double=1.0))

@@ -65,7 +65,7 @@ def test_entities_follow_a_real_daemon(tmp_path, broker):
 
         plant.fault()
         home.wait_for("Problem", "ON")
-        wait_until(lambda: "flow is up" in (home.value("Last alarm") or ""))
+        wait_until(lambda: "flow is 6.7, expected about 0" in (home.value("Last alarm") or ""))
         assert int(home.value("Score")) >= 100
         home.press("Pause")
         wait_until(lambda: "pause" in home.value("Last alarm"))
