@@ -70,8 +70,9 @@ class LaneEvidence(Evidence):
             witness, by_evidence = np.arange(owner.size), np.argsort(linked, kind="stable")
             witness[owner[by_evidence]] = by_evidence  # the last that is written stays
             self._witness[streams] = witness[streams]
-        before, newly = self._spoiled, self._find_spoiled()
-        newly[before] = False
+        newly = self._model.spoiled.copy()
+        newly[self._spoiled] = False
+        self._spoiled = np.flatnonzero(self._model.spoiled)
         self._drop(np.zeros((LANES, owner.size), np.bool_), links=newly)
 
     def witnesses(self, streams: Integers) -> Witnesses:
@@ -107,13 +108,8 @@ class LaneEvidence(Evidence):
         super().restore(snapshot)
         if not ((self._witness >= 0) & (self._witness < self.w.size)).all():
             raise ValueError("impossible witness")
-        self._find_spoiled()
+        self._spoiled = np.flatnonzero(self._model.spoiled)
         self._gather()
-
-    def _find_spoiled(self) -> Flags:
-        spoiled = self._model.spoiled.copy()
-        self._spoiled = np.flatnonzero(spoiled)
-        return spoiled
 
     def _gather(self) -> None:
         self._blame.gather(self._lanes_w, self._model.repeats, self.w)

@@ -119,9 +119,6 @@ class Incident:
         self.told, self.told_at = strongest_first(self.rows[self.is_named]), step
         return self._event(self.told, move.news)
 
-    def as_told(self) -> IncidentEvent:
-        return self._event(self.told, "updated" if self.told_at > self.raised_at else "raised")
-
     def snapshot(self) -> dict[str, Any]:
         return {
             "id": self.id,

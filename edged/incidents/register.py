@@ -204,7 +204,7 @@ class Register:
         """Return the oldest incident that is spreading or takes this change, or else a new one."""
         step, grace = self.step, _RELAPSE * self._detector.presence.interval[first.streams]
         for incident in self.open:
-            if incident.spreading > first.sudden[0] or incident.takes(first, grace)[0]:
+            if (incident.spreading and not first.sudden[0]) or incident.takes(first, grace)[0]:
                 break
         else:
             name = self.settings.name(int(first.streams[0]))
