@@ -113,7 +113,8 @@ def test_code_pages(read, refusal):
         (b"env,host=gw flow=1.5,temp=2 1773928800000000000\n", "line protocol"),
         (bytes(range(256)) * 4, "not a text file"),
         (b"PAR1 and no more", "Parquet file is damaged"),
-        (gzip.compress(ROWS.encode() * 50)[:-20], "cut short"),
+        # A time in the bytes would give this test another id on each worker.
+        (gzip.compress(ROWS.encode() * 50, mtime=0)[:-20], "cut short"),
         (b"\x1f\x8b" + b"x" * 50, "damaged"),
         (f"time,remark\n{T0},fine\n".encode(), "remark: text"),
     ],
