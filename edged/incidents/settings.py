@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,12 +23,18 @@ class StreamRule:
     high: float | None = None
     low: float | None = None
     min_change: float | None = None
+    kind: Literal["level", "total", "angle", "state"] | None = None
+    invalid: tuple[float, ...] | None = None
+    only_while: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
     adopt_after_s: float = ADOPT_AFTER_S
     streams: tuple[StreamRule, ...] = ()
+    learns: bool = False
+    false_alarm_every_s: float | None = None
+    """In place of the bundle's budget."""
 
 
 class Settings:

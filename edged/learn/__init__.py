@@ -1,0 +1,1 @@
+"""Past steps in, a model out."""

@@ -1,0 +1,27 @@
+"""What a model is learnt from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edged.kernels.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Steps in order of time: a whole history, or the bursts of steps that a store has kept."""
+
+    period_s: float
+    timezone: str
+    times: Floats
+    """The start of each step."""
+    values: Floats
+    """Readings as they came, by row and stream. NaN for a gap, and for what must not be learnt."""
+    follows: Flags
+    """False for the first row, and for a row before which steps with readings were left out."""
+
+    @property
+    def elapsed(self) -> Floats:
+        """The periods from the row before to each row."""
+        steps = np.diff(self.times, prepend=self.times[:1]) / self.period_s
+        return np.asarray(np.maximum(np.rint(steps), 1))
