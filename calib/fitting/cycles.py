@@ -9,7 +9,8 @@ from scipy.ndimage import uniform_filter1d
 from calib.fitting.grid import Grid
 from calib.fitting.measures import FOLDS, leaving_out, trimmed
 from edged.kernels.arrays import Floats, Integers
-from edged.model.fitted.cycles import DAY_S, WEEK_S, Profile
+from edged.model.clock import DAY_S, WEEK_S
+from edged.model.fitted.cycles import Profile
 
 
 @dataclass(frozen=True)

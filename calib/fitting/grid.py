@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edged.kernels.arrays import Floats
-from edged.model.fitted.cycles import SiteClock
+from edged.model.clock import SiteClock
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
+from edged.model.clock import WEEK_S
 from edged.model.fitted.conditioning import Conditioning
-from edged.model.fitted.cycles import WEEK_S
 from edged.state import Saved, Schema
 
 # Times the farthest that the stream has been. A bundle whose evidence is scaled down allows more.

@@ -1,19 +1,13 @@
 """What the time of day and the day of the week lead us to expect."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edged.kernels.arrays import Floats, Singles
 from edged.kernels.jit import kernel
-
-DAY_S, WEEK_S = 86400, 7 * 86400
-_MONDAY = 4 * DAY_S  # the first after the Unix epoch
-_ZONES_CHANGE_EVERY_S = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +27,6 @@ class Profile:
     @cached_property
     def _singles(self) -> Singles:
         return np.ascontiguousarray(self.values, np.float32)
-
-
-class SiteClock:
-    def __init__(self, timezone: str, period_s: float) -> None:
-        self._zone = ZoneInfo(timezone)
-        self._half_step = period_s / 2
-        self._quarter: float | None = None
-        self._offset = 0.0
-
-    def seconds_since_monday(self, time: float) -> float:
-        """Return the local time in the middle of the step that starts at this Unix time."""
-        quarter = time // _ZONES_CHANGE_EVERY_S
-        if quarter != self._quarter:
-            offset = datetime.fromtimestamp(time, self._zone).utcoffset()
-            self._quarter, self._offset = quarter, offset.total_seconds() if offset else 0.0
-        return (time + self._half_step + self._offset - _MONDAY) % WEEK_S
 
 
 @kernel

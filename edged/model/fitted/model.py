@@ -7,11 +7,11 @@ import numpy as np
 
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
+from edged.model.clock import DAY_S, WEEK_S, SiteClock
 from edged.model.fitted.baselines import LEAST_SPREAD, Baselines
 from edged.model.fitted.cleaning import Cleaner
 from edged.model.fitted.conditioning import Conditioning
 from edged.model.fitted.creep import Creep
-from edged.model.fitted.cycles import DAY_S, WEEK_S, SiteClock
 from edged.model.fitted.forecast import FEATURES, Memory
 from edged.model.fitted.lanes import FORECASTS, LEVEL, OWN, PEERS
 from edged.model.fitted.links import Links
