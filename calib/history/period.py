@@ -17,11 +17,13 @@ _ROUND_PERIODS = (
     *(_DAY * count for count in (1, 2, 7, 14, 30)),
 )
 _ENOUGH_INTERVALS = 20_000
+_MOST_STEPS_A_CHANGE = 50  # or a door that is open for two seconds would set the pace
 
 
-def infer_period(streams: Iterable[Series]) -> float:
+def infer_period(streams: Iterable[Series], on_change: Iterable[Series] = ()) -> float:
     """Return the period of the median stream, or 1 s if no stream has two readings."""
-    periods = []
+    known = (times[~np.isnan(values)] for times, values in on_change)
+    periods = [_period_behind_changes(times) for times in known if times.size > 1]
     of_whole_column: dict[int, float] = {}
     for times, values in streams:
         gaps = np.isnan(values)
@@ -48,6 +50,13 @@ def _period(times: Floats) -> float:
         if _filled(intervals, beat) >= 0.5:
             return beat
     return next((p for p in _ROUND_PERIODS if _filled(intervals, p) >= 0.7), _ROUND_PERIODS[-1])
+
+
+def _period_behind_changes(times: Floats) -> float:
+    """Return how often a stream was read, which shows in the quickest of its changes."""
+    intervals = np.diff(times)
+    least = max(np.quantile(intervals, 0.1), intervals.mean() / _MOST_STEPS_A_CHANGE)
+    return next((p for p in _ROUND_PERIODS if p >= 0.8 * least), _ROUND_PERIODS[-1])
 
 
 def _filled(intervals: Floats, period: float) -> float:

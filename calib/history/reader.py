@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calib.history.changes import stored_on_change
 from calib.history.extraction import Piece, check_times, count_rows, extract
 from calib.history.files import find_files
 from calib.history.labels import day_in
@@ -54,7 +55,12 @@ def read_paths(paths: Sequence[Path], options: HistoryOptions, period_s: float |
             + ". A history has a column of times and one for each sensor, or time,stream,value"
         )
     readings = sum(int(np.count_nonzero(~np.isnan(values))) for _, values in streams.values())
-    return History(streams, left_out, notes.lines(), infer_period(streams.values()), readings)
+    on_change = stored_on_change(streams)
+    period_s = infer_period(
+        (series for name, series in streams.items() if name not in on_change),
+        (streams[name] for name in on_change),
+    )
+    return History(streams, left_out, notes.lines(), period_s, readings, tuple(on_change))
 
 
 def _layouts(paths: Sequence[Path], options: HistoryOptions, notes: Notes) -> Iterator[Layout]:

@@ -25,3 +25,5 @@ class History:
     notes: list[str]
     period_s: float
     readings: int
+    on_change: tuple[str, ...] = ()
+    """The streams that were stored only when they changed."""
