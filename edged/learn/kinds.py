@@ -25,7 +25,7 @@ _RARE = 0.05
 _MANY = 1100
 # The weather can go one way for more than a day.
 _LONGEST_RISE_S = 2 * 86400.0
-# What is no more than half as common as it should be is still too common for chance.
+# What happens this often is a habit of the stream. It is also the quartile that says what is usual.
 _COMMON = 0.25
 # From one reading to the next an angle mostly turns by less: a point of a compass of eight.
 _SHORT_TURN = 1 / 8
