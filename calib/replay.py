@@ -1,6 +1,6 @@
 """Run history through a bundle as the daemon would, and keep a trace of what happened."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from calib.history import History, HistoryOptions, Series, read_history
+from calib.history.notes import counted
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
+from edged.incidents.settings import Rules
 from edged.ingest.aligner import Steps, tabulate
 from edged.ingest.steps import Floats, ticks_of
 from edged.messages import Message, Speaker
+from edged.refit.progress import progress
+from edged.refit.roster import MOST_STREAMS
+from edged.refit.upkeep import Refitted
 from edged.reporter import Options, Reporter
 from edged.text import list_names
 
@@ -50,6 +55,7 @@ class Trace:
     period_s: float
     g: Floats
     h: float
+    """At the end."""
     sure_level: float
     """A W that is high enough for an incident of its own."""
     in_alarm: NDArray[np.bool_]
@@ -57,6 +63,8 @@ class Trace:
     bucket_steps: int
     w: NDArray[np.float32]
     """A row for each `bucket_steps` steps and a column for each name: the highest W."""
+    learning: tuple[str, ...] = ()
+    """What there is to say of its learning."""
 
     @property
     def times(self) -> Floats:
@@ -72,14 +80,17 @@ def read_for(bundle: Bundle, paths: Sequence[Path], options: HistoryOptions) -> 
     return history
 
 
-def match(history: History, bundle: Bundle) -> Matched:
-    """Give streams their slots: by name or, for a `simulate` bundle, as first seen."""
+def match(history: History, bundle: Bundle, *, learns: bool = False) -> Matched:
+    """Give streams their places: by the bundle's names, and as first seen if there is room."""
     began = {
         name: series.times[present.argmax()]
         for name, series in history.streams.items()
         if (present := np.isfinite(series.values)).any()
     }
-    names = bundle.streams or tuple(sorted(began, key=began.__getitem__)[: bundle.size])
+    first_seen = sorted(began, key=began.__getitem__)
+    names = bundle.streams or tuple(first_seen[: bundle.size])
+    if learns:
+        names = tuple(dict.fromkeys([*names, *first_seen]))[: max(bundle.size, MOST_STREAMS)]
     if not any(name in began for name in names):
         raise InputError(
             f"the data has none of the bundle's streams. The data has {list_names(list(began))}; "
@@ -96,10 +107,11 @@ def match(history: History, bundle: Bundle) -> Matched:
     )
 
 
-def plain_options(bundle: Bundle, monitor: str) -> Options:
+def plain_options(bundle: Bundle, monitor: str, rules: Rules | None = None) -> Options:
     """Return those of a monitor that has no configuration. Its texts keep to the bundle's zone."""
-    zone = ZoneInfo(bundle.conditioning.timezone if bundle.conditioning else "UTC")
-    return Options(Speaker("replay", monitor, zone))
+    zone = bundle.conditioning.timezone if bundle.conditioning else "UTC"  # TEMP
+    zone = getattr(bundle, "timezone", zone)
+    return Options(Speaker("replay", monitor, ZoneInfo(zone)), rules or Rules())
 
 
 def replay(
@@ -112,20 +124,24 @@ def replay(
     reporter = Reporter(bundle, matched.names, options or plain_options(bundle, "replay"))
     times, table = matched.steps
     bucket_steps = -(-len(times) // MOST_BUCKETS)
-    in_use = len(matched.names)
+    in_use, upkeep = len(matched.names), reporter.upkeep
     w = np.zeros((-(-len(times) // bucket_steps), in_use), np.float32)
-    values = np.full(bundle.size, np.nan)
+    values = np.full(max(bundle.size, in_use), np.nan)
     g, in_alarm = np.empty(len(times)), np.empty(len(times), bool)
     incidents: dict[str, Incident] = {}
     ticks = ticks_of(times, bundle.period_s).tolist()
-    progress = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
-    for row, tick in enumerate(progress):
+    bar = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
+    for row, tick in enumerate(bar):
         values[:in_use] = table[row]
         said = reporter.step(tick, values)
         result = reporter.result
         g[row], in_alarm[row] = result.g, result.alarm
         peaks = w[row // bucket_steps]
-        np.maximum(peaks, reporter.engine.detector.w[:in_use], out=peaks)
+        if upkeep is None:
+            np.maximum(peaks, reporter.engine.detector.w[:in_use], out=peaks)
+        else:
+            columns = upkeep.roster.columns
+            peaks[columns] = np.maximum(peaks[columns], reporter.engine.detector.w[: columns.size])
         for message in said if result.incidents else ():
             if message.kind == "incident":
                 incident = incidents.setdefault(message.payload["id"], Incident(row, None, []))
@@ -137,10 +153,20 @@ def replay(
         matched,
         bundle.period_s,
         g,
-        bundle.h,
-        bundle.sure_level,
+        reporter.result.h,
+        replace(bundle, size=max(bundle.size, in_use)).sure_level,
         in_alarm,
         [*incidents.values()],
         bucket_steps,
         w,
+        tuple(_describe_learning(reporter)),
     )
+
+
+def _describe_learning(reporter: Reporter) -> Iterator[str]:
+    if upkeep := reporter.upkeep:
+        learnt = progress(upkeep, reporter.time)["text"]
+        yield f"At the end, after {counted(upkeep.refits, 'refit')}: {learnt}"
+        causes = [one.failure for one in upkeep.news if isinstance(one, Refitted) and one.failure]
+        if causes:
+            yield f"{upkeep.failures:,} more refits failed, the last with {causes[-1]}."

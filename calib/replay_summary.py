@@ -37,13 +37,15 @@ def describe_replay(history: History, bundle: Bundle, trace: Trace) -> Iterator[
     if matched.missing:
         yield f"Missing from the data, so not watched: {list_names(matched.missing)}."
     if matched.unknown:
-        why = "Not in the bundle" if bundle.streams else f"Beyond the {bundle.size:,} slots"
+        why = f"Beyond the {len(matched.names):,} slots"
+        why = "Not in the bundle" if bundle.streams and not trace.learning else why
         yield f"{why}, so not watched: {list_names(matched.unknown)}."
     yield (
         f"{counted(len(trace.incidents), 'incident')}; "
         f"in alarm {trace.in_alarm.mean():.1%} of the time. "
         f"On healthy data the budget allows {_allowed(len(times), bundle)}."
     )
+    yield from trace.learning
     yield from listed([_describe_incident(one, trace) for one in trace.incidents])
 
 

@@ -38,12 +38,13 @@ def _parser() -> argparse.ArgumentParser:
         ("check", _check),
         ("incidents", _incidents),
         ("send", _send),
+        ("export", _export),
         ("demo", _demo),
     ):
         about = run.__doc__
         parsers[name] = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         parsers[name].set_defaults(run=run)
-    for name in ("run", "check", "incidents", "send"):
+    for name in ("run", "check", "incidents", "send", "export"):
         parsers[name].add_argument(
             "--config", type=Path, required=True, metavar="FILE", help="the configuration, in TOML"
         )
@@ -56,6 +57,10 @@ def _parser() -> argparse.ArgumentParser:
         )
     _add_incidents_arguments(parsers["incidents"])
     _add_send_arguments(parsers["send"])
+    parsers["export"].add_argument(
+        "--output", type=Path, required=True, metavar="FILE", help="a new CSV file"
+    )
+    parsers["export"].add_argument("--monitor", metavar="NAME", help="needed if several learn")
     return parser
 
 
@@ -123,6 +128,13 @@ def _send(args: argparse.Namespace) -> None:
 
     keys = {"command": args.command, "streams": args.streams or None, "incident": args.incident}
     send(args.config, args.monitor, keys | {"for": args.lasting, "by": args.by, "note": args.note})
+
+
+def _export(args: argparse.Namespace) -> None:
+    """Write the readings that a learning monitor has stored, as history for calib."""
+    from edged.service.export import export
+
+    export(args.config, args.monitor, args.output)
 
 
 def _demo(args: argparse.Namespace) -> None:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from edged.errors import InputError
 
 _LARGEST_FILE = 1 << 30
-_ARRAY = 1  # msgpack extension type
+_ARRAY, _REFERENCE = 1, 2  # msgpack extension types
 _BIN_32, _EXT_32, _LARGE = 0xC6, 0xC9, 1 << 16  # msgpack's markers from this size up
 _ARRAY_TYPES = frozenset(
     {"|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f2", "<f4", "<f8"}
@@ -33,6 +33,16 @@ class TooNew(InputError):
             f"the {kind} has format version {version}, which is newer than the version "
             f"{newest_version} that this edged reads; upgrade edged"
         )
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """Stands for an array that has a file of its own."""
+
+    name: str
+    """In hex."""
+    lazy: bool
+    """It is not read with the file that refers to it."""
 
 
 @dataclass(frozen=True)
@@ -160,6 +170,8 @@ def _storable(array: NDArray[Any]) -> bool:
 def _pack_array(value: object) -> object:
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, Reference):
+        return msgpack.ExtType(_REFERENCE, bytes([value.lazy]) + bytes.fromhex(value.name))
     if isinstance(value, np.ndarray) and _storable(value):
         return msgpack.ExtType(
             _ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()])
@@ -168,6 +180,8 @@ def _pack_array(value: object) -> object:
 
 
 def _unpack_array(code: int, data: bytes) -> object:
+    if code == _REFERENCE:
+        return Reference(data[1:].hex(), lazy=bool(data[0]))
     dtype, shape, raw = msgpack.unpackb(data)
     if code != _ARRAY or dtype not in _ARRAY_TYPES:
         raise ValueError("unknown kind of array")

@@ -1,7 +1,7 @@
 """Steps and commands in, messages out. The daemon and `calib replay` both speak through this."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +10,15 @@ import numpy as np
 from edged import messages, wording
 from edged.detect.calibration import Bundle
 from edged.engine import Engine
+from edged.incidents.commands import Command
 from edged.incidents.events import AlarmEvent, Cause, IncidentEvent, Result
 from edged.incidents.settings import Rules
 from edged.ingest.silence import Silence
 from edged.ingest.steps import Floats, start_of
+from edged.kernels.arrays import Integers
 from edged.messages import MOST_STREAMS, Message, Payload, Speaker
+from edged.refit.job import Inline, Refitter
+from edged.refit.upkeep import Upkeep
 from edged.requests import Request
 from edged.units import format_time
 
@@ -29,14 +33,28 @@ class Options:
     speaker: Speaker
     rules: Rules = field(default_factory=Rules)
     silent_after: float | None = None
+    rename: Mapping[str, str] = field(default_factory=dict)
+    """From a stream's new name to its old one."""
 
 
 class Reporter:
-    def __init__(self, bundle: Bundle, names: Sequence[str], options: Options) -> None:
-        """`names` are the streams in the order of their slots. The caller may add to them."""
-        self.engine = Engine(bundle, names, options.rules)
+    def __init__(
+        self,
+        bundle: Bundle,
+        names: Sequence[str],
+        options: Options,
+        refitter: Refitter | None = None,
+    ) -> None:
+        """`names` are the streams in the order of a step's values. The caller may add to them."""
+        self.upkeep = None
+        if options.rules.learns:
+            rules, rename, refitter = options.rules, options.rename, refitter or Inline()
+            self.upkeep = Upkeep(bundle, names, rules, rename, refitter, self._follow_streams)
+        self.engine = self.upkeep.engine if self.upkeep else Engine(bundle, names, options.rules)
+        self.names = self.upkeep.roster.names if self.upkeep else names
+        """By slot."""
         self.speaker = options.speaker
-        self.result = Result(-1, 0.0, bundle.h, 0, False, None)
+        self.result = Result(-1, 0.0, getattr(self.engine, "limit", bundle.h), 0, False, None)
         """Of the last step."""
         self.time: float | None = None
         self.open: dict[str, Payload] = {}
@@ -44,9 +62,9 @@ class Reporter:
         self.alarm: Payload | None = None
         self.silent: Payload | None = None
         """The last message on each of these topics."""
-        self.excused: list[int] = []
-        """The slots of streams that need not speak."""
-        self._bundle, self._names = bundle, names
+        self._alive: Collection[str] = ()
+        self._excused: list[int] = []
+        self._bundle, self._silent_after = bundle, options.silent_after
         self._silence = Silence(
             bundle.size, bundle.period_s, bundle.usual_steps, options.silent_after
         )
@@ -58,15 +76,21 @@ class Reporter:
 
     def step(self, tick: int, values: Floats) -> list[Message]:
         time, shelf = start_of(tick, self._bundle.period_s), self.engine.shelf
+        if upkeep := self.upkeep:
+            values = upkeep.take(values)
         result = self.result = self.engine.step(values, time)
+        if upkeep:
+            upkeep.keep(result, time)
         self.time = time
         if not self._runs or tick - result.step != self._runs[-1][1] - self._runs[-1][0]:
             self._runs.append((result.step, tick))
             del self._runs[:-_MOST_RUNS]
         said = [self.speaker.stat(result, time, paused=shelf.pause is not None)]
         self._silence.observe(values)
-        if self.excused or shelf.streams:
+        if self._excused or shelf.streams:
             self._silence.excuse(self._need_not_speak())
+        if len(getattr(self.engine, "off", ())):
+            self._silence.let_rest(self.engine.off)
         if result.incidents or shelf.changes != self._shelf_changes:
             said += self._tell(result.incidents, result.event, time)
         if result.step % self._silent_every == 0:
@@ -77,24 +101,46 @@ class Reporter:
         """Return the reply and the news, or raise a ValueError and change nothing."""
         command = request.command()
         outcome, incidents, event = self.engine.command(command, time)
+        if self.upkeep:
+            self.upkeep.exclusions.follow(incidents)
         text = wording.done(command, outcome, self.speaker.zone)
         reply = request.obeyed(text, time, outcome.streams, outcome.incidents)
         return [reply, *self._tell(incidents, event, time)]
+
+    def judge(self, incident: str, *, real: bool) -> None:
+        """Take an operator's word on an incident that has cleared."""
+        if self.upkeep:
+            self.engine.judge(real)
+            if not real:
+                self.upkeep.exclusions.pardon(incident)
+
+    def forget(self, time: float) -> None:
+        """Drop the incidents and pauses without a word."""
+        for word in ("reset", "resume"):
+            incidents = self.engine.command(Command(word), time).incidents
+            if self.upkeep:
+                self.upkeep.exclusions.follow(incidents)
+        self.open, self.alarm = {}, None
+
+    def excuse(self, names: Collection[str]) -> None:
+        """Name the streams that need not speak."""
+        self._alive = alive = set(names)
+        self._excused = [slot for slot, name in enumerate(self.names) if name in alive]
 
     def check_silence(self, time: float, idle_s: float = 0.0) -> list[Message]:
         """Return a message if the silent streams have changed. `idle_s` is since the last step."""
         marked = self._silence.silent(idle_s / self._bundle.period_s)
         if idle_s:
             marked[self._silent_slots] = True  # a restart forgets how long the wait has been
-        if self.excused or self.engine.shelf.streams:
+        if self._excused or self.engine.shelf.streams:
             marked[self._need_not_speak()] = False
-        if self._bundle.streams is None:
+        if self._bundle.streams is None or self.upkeep:
             marked &= self._silence.spoken  # a free slot is nobody
         slots = marked.nonzero()[0]
         if slots.tobytes() == self._silent_slots.tobytes():
             return []
         self._silent_slots = slots
-        names = [self._names[slot] for slot in slots[:MOST_STREAMS].tolist()]
+        names = [self.names[slot] for slot in slots[:MOST_STREAMS].tolist()]
         message = messages.silent(self.speaker.monitor, time, names, len(slots))
         self.silent = message.payload
         return [message]
@@ -113,19 +159,45 @@ class Reporter:
             "silent_slots": self._silent_slots.astype(np.int64),
             "silence": self._silence.snapshot(),
             "runs": list(self._runs),
-        }
+        } | ({"learning": self.upkeep.snapshot()} if self.upkeep else {})
 
     def restore(self, state: dict[str, Any]) -> None:
+        if self.upkeep:
+            self.upkeep.restore(state["learning"])
+            self.engine, self._silence = self.upkeep.engine, self._new_silence()
         engine, said = self.engine, state["said"]
         engine.restore(state["engine"])
         self.time, self._shelf_changes = state["time"], engine.shelf.changes
         step, active = engine.register.step, int(state["active"])
-        self.result = Result(step, engine.g, self._bundle.h, active, engine.alarm.open, None)
+        self.result = Result(
+            step,
+            engine.g,
+            getattr(engine, "limit", self._bundle.h),
+            active,
+            engine.alarm.open,
+            None,
+        )
         self.open = {one.id: said["open"][one.id] for one in engine.register.open}
         self.alarm, self.silent = said["alarm"], said["silent"]
         self._silent_slots = state["silent_slots"].astype(np.intp)
         self._silence.restore(state["silence"])
         self._runs = [(step, tick) for step, tick in state["runs"]]
+        if self.upkeep:
+            self.upkeep.resume()
+
+    def _follow_streams(self, vacated: Integers) -> None:
+        """Make room for the streams that have joined, and forget those that have left."""
+        before, self._silence = self._silence.snapshot(), self._new_silence()
+        for key, wider in self._silence.snapshot().items():
+            if isinstance(wider, np.ndarray):
+                wider[..., : before[key].shape[-1]] = before[key]
+                before[key] = wider
+        self._silence.restore(before)
+        self._silence.forget(vacated)
+        self.excuse(self._alive)
+
+    def _new_silence(self) -> Silence:
+        return Silence(len(self.names), self._bundle.period_s, None, self._silent_after)
 
     def _tell(
         self, incidents: Sequence[IncidentEvent], alarm: AlarmEvent | None, time: float
@@ -183,7 +255,7 @@ class Reporter:
         return stream | ({"reason": cause.reason} if cause.reason else {})
 
     def _need_not_speak(self) -> list[int]:
-        return [*self.excused, *self.engine.shelf.slots.tolist()]
+        return [*self._excused, *self.engine.shelf.slots.tolist()]
 
     def _time_of(self, step: int) -> float:
         run = max(0, bisect_right(self._runs, step, key=lambda run: run[0]) - 1)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 _MOST_POINTS = 300
 _MOST_STEPS_A_POINT = 16
 
-State = Literal["waiting", "ok", "alarm", "paused"]
+State = Literal["waiting", "learning", "ok", "alarm", "paused"]
 Point = tuple[float, float, bool]
 """The start of a few steps, their highest G, and whether any was in alarm."""
 
@@ -17,10 +17,10 @@ class View:
 
     name: str
     state: State
-    """`waiting` until a step has had a reading."""
+    """`waiting` until a step has had a reading, and `learning` until a stream is watched."""
     period_s: float
     size: int
-    """The number of slots."""
+    """The number of slots or, if it learns, of streams."""
     steps: int
     time: float | None
     """The start of the last step."""
@@ -38,6 +38,8 @@ class View:
     """Streams that are shelved or paused."""
     incidents: tuple[dict[str, Any], ...] = ()
     """The journal's records of the open and the latest incidents, newest first."""
+    learning: dict[str, Any] | None = None
+    """What it has learnt so far, as on `status`."""
 
 
 class Trend:

@@ -7,11 +7,14 @@ import numpy as np
 
 from edged import messages
 from edged.detect.calibration import Bundle
-from edged.incidents.commands import Command
 from edged.ingest.aligner import Clock, live_aligner
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Drop, Slots
 from edged.messages import Message, Payload
+from edged.refit.job import Refitter
+from edged.refit.progress import progress
+from edged.refit.roster import MOST_STREAMS, renamed
+from edged.refit.upkeep import Left, Refitted
 from edged.reporter import Options, Reporter
 from edged.requests import Request
 from edged.view import State, Trend, View
@@ -25,16 +28,30 @@ class Watch:
     add: Callable[[Readings, float], None]
     """Take readings that arrived at a monotonic time. `restore` binds it anew."""
 
-    def __init__(self, bundle: Bundle, options: Options, *, clock: Clock, drop: Drop) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        options: Options,
+        *,
+        clock: Clock,
+        drop: Drop,
+        refitter: Refitter | None = None,
+    ) -> None:
         self.name, self.speaker = options.speaker.monitor, options.speaker
         self._bundle, self._options, self._clock, self._drop = bundle, options, clock, drop
+        self._refitter, self._learns = refitter, options.rules.learns
+        self.width = max(bundle.size, MOST_STREAMS) if self._learns else bundle.size
+        """The most streams that it takes."""
         self._begin()
 
     def _begin(self) -> None:
         bundle = self._bundle
-        self._slots = Slots(bundle.size, bundle.streams, bundle.ignored, self._drop)
+        ignored = () if self._learns else bundle.ignored
+        self._slots = Slots(self.width, bundle.streams, ignored, self._drop)
         self._align_afresh()
-        self._reporter = Reporter(bundle, self._slots.names, self._options)
+        self._reporter = Reporter(bundle, self._slots.names, self._options, self._refitter)
+        if upkeep := self._reporter.upkeep:
+            self._slots.spare = upkeep.roster.gone
         self._trend = Trend()
         self._raised = 0
         self._heard = False
@@ -69,13 +86,15 @@ class Watch:
         reporter = self._reporter
         said: list[Message] = []
         self._wall = wall
-        steps = self._aligner.poll(monotonic, wall)
+        steps, spare = self._aligner.poll(monotonic, wall), len(self._slots.spare)
         for tick, values in steps:
             said += reporter.step(tick, values)
             result = reporter.result
             self._trend.add(reporter.time or 0.0, result.g, result.alarm)
             self._heard |= result.active > 0
             self._raised += result.event is not None and result.event.state == "raised"
+        if len(self._slots.spare) > spare:
+            self._slots.routes.clear()  # those that were refused may now find room
         if steps or self._stepped_at is None:
             self._stepped_at = self._checked_at = monotonic
         elif self._clock == "payload" and monotonic - self._checked_at >= _IDLE_CHECK_EVERY_S:
@@ -87,7 +106,23 @@ class Watch:
 
     def excuse(self, names: Collection[str]) -> None:
         """Name the streams that report by exception and are known to be alive."""
-        self._reporter.excused = self._slots.find(names)
+        self._reporter.excuse(names)
+
+    def progress(self) -> Payload | None:
+        """Return what it has learnt so far, if it learns."""
+        reporter = self._reporter
+        return progress(reporter.upkeep, reporter.time) if reporter.upkeep else None
+
+    def take_news(self) -> list[Refitted | Left]:
+        """Hand over what there is to log of its learning."""
+        if not (upkeep := self._reporter.upkeep):
+            return []
+        news, upkeep.news = upkeep.news, []
+        return news
+
+    def judge(self, incident: str, *, real: bool) -> None:
+        """Take an operator's word on an incident that has cleared."""
+        self._reporter.judge(incident, real=real)
 
     def command(self, request: Request, wall: float) -> list[Message]:
         """Return the reply and the news, or raise a ValueError and change nothing."""
@@ -99,10 +134,7 @@ class Watch:
 
     def forget(self, wall: float) -> None:
         """Drop the incidents and pauses without a word, as this state is stale."""
-        reporter = self._reporter
-        for word in ("reset", "resume"):
-            reporter.engine.command(Command(word), self.now(wall))
-        reporter.open, reporter.alarm = {}, None
+        self._reporter.forget(self.now(wall))
         self._align_afresh()
 
     def listing(self, wall: float) -> Message:
@@ -121,16 +153,16 @@ class Watch:
 
     def view(self) -> View:
         reporter, bundle = self._reporter, self._bundle
-        silent = self.silent().payload
+        silent, learning = self.silent().payload, self.progress()
         return View(
             name=self.name,
-            state=self._state(),
+            state=self._state(learning),
             period_s=bundle.period_s,
-            size=bundle.size,
+            size=learning["streams"] if learning else bundle.size,
             steps=reporter.result.step + 1,
             time=reporter.time,
             g=reporter.result.g,
-            h=bundle.h,
+            h=reporter.result.h,
             active=reporter.result.active,
             history=tuple(self._trend.points),
             top=self._top(),
@@ -138,6 +170,7 @@ class Watch:
             silent_count=silent["count"],
             raised=self._raised,
             shelved=len(reporter.engine.shelf.streams),
+            learning=learning,
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -156,7 +189,8 @@ class Watch:
         """
         self._begin()
         try:
-            if state["fingerprint"] != self._bundle.fingerprint:
+            learnt = "learning" in state["reporter"]
+            if (state["fingerprint"], learnt) != (self._bundle.fingerprint, self._learns):
                 shelf = state["reporter"]["engine"]["shelf"]
                 self._reporter.engine.shelf.restore(shelf | {"pause": None})
             else:
@@ -166,10 +200,14 @@ class Watch:
             self._begin()
             cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"
             raise ValueError(cause) from error
-        raise ValueError("it was saved with another bundle")
+        other = "bundle, period, timezone or learn" if learnt or self._learns else "bundle"
+        raise ValueError(f"it was saved with another {other}")
 
     def _go_on(self, state: dict[str, Any]) -> None:
-        self._slots.restore(state["streams"])
+        if self._learns:
+            self._slots.restore(state["streams"])
+        elif self._bundle.streams is None:
+            self._slots.restore(renamed(state["streams"], self._options.rename))
         if state["clock"] == self._clock:
             self._aligner.restore(state["aligner"])
         self._reporter.restore(state["reporter"])
@@ -178,15 +216,17 @@ class Watch:
         self._aligner = live_aligner(self._clock, self._slots, self._bundle.period_s)
         self.add = self._aligner.add  # a method of our own would cost a call for each message
 
-    def _state(self) -> State:
+    def _state(self, learning: Payload | None) -> State:
         if self.paused:
             return "paused"
         if self._reporter.engine.alarm.open:
             return "alarm"
+        if learning and learning["streams"] and not learning["watched"]:
+            return "learning"
         return "ok" if self._heard else "waiting"
 
     def _top(self) -> tuple[tuple[str, float], ...]:
-        names = self._slots.names
+        names = self._reporter.names
         w = self._reporter.engine.detector.w[: len(names)]
         slots = np.flatnonzero(w > 0)
         if len(slots) > _TOP_STREAMS:

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 
-from calib.broker.recording import Recording
 from calib.progress import progress_bar
 from edged.ingest.decoder import Decoder
 from edged.ingest.limits import Limits
 from edged.ingest.readings import Readings
 from edged.ingest.steps import EARLIEST, LATEST
 from edged.ingest.topics import without_covered
+from edged.recording import Recording
 from edged.service.config import MonitorConfig
 from edged.service.mqtt.connection import Connection
 from edged.service.tally import Tally

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from calib.broker.recorder import Recorder
-    from calib.broker.recording import Recording
     from calib.history.notes import counted
+    from edged.recording import Recording
     from edged.service.config import load_config
     from edged.service.mqtt.connection import Connection, tool_id
     from edged.service.signals import Signals

@@ -58,13 +58,13 @@ class ArrivalAligner:
     def snapshot(self) -> dict[str, Any]:
         return {
             "tick": self._tick,
-            "values": self._values.copy(),
+            "values": self._values[: len(self._slots.names)].copy(),
             "closed": [list(step) for step in self._closed],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._tick = int(state["tick"])
-        self._values[:] = state["values"]
+        self._values[: len(state["values"])] = state["values"]
         self._closed = [Step(*step) for step in state["closed"]]
 
     def _start(self, monotonic: float, wall: float) -> None:

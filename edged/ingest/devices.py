@@ -57,8 +57,9 @@ class Devices:
         """Start the restored clocks. Monotonic times mean nothing across a restart."""
         self._heard.fill(now)
 
-    def snapshot(self) -> dict[str, Any]:
-        return {"said": self._said.copy(), "blamed": self._said_when_blamed.copy()}
+    def snapshot(self, used: int) -> dict[str, Any]:
+        return {"said": self._said[:used].copy(), "blamed": self._said_when_blamed[:used].copy()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._said[:], self._said_when_blamed[:] = state["said"], state["blamed"]
+        used = len(state["said"])
+        self._said[:used], self._said_when_blamed[:used] = state["said"], state["blamed"]

@@ -98,10 +98,10 @@ class PayloadAligner:
             row.values.fill(np.nan)
 
     def snapshot(self) -> dict[str, Any]:
-        held = self._hold.readings
+        held, used = self._hold.readings, len(self._slots.names)
         return {
-            "timeline": self._line.snapshot(),
-            "devices": self._devices.snapshot(),
+            "timeline": self._line.snapshot(used),
+            "devices": self._devices.snapshot(used),
             "held": [[one.names, np.array(one.values, float), one.time] for one in held],
         }
 

@@ -24,7 +24,10 @@ class Route(NamedTuple):
 
 
 class Slots:
-    """Gives streams their slots: by the bundle's names or, if it has none, as first seen."""
+    """Gives streams their slots: by the bundle's names or, if it has none, as first seen.
+
+    If there are more slots than names, the rest are given as first seen too.
+    """
 
     def __init__(
         self, size: int, streams: Sequence[str] | None, ignored: Iterable[str], drop: Drop
@@ -34,9 +37,11 @@ class Slots:
         self.drop = drop
         self.routes: dict[tuple[str, ...], int | Route] = {}
         """A cache for the aligners. A lone reading's route is just its slot."""
+        self.spare: list[str] = []
+        """Streams whose slots go to others once there is no free one. Then clear `routes`."""
         self._slot_of = {name: slot for slot, name in enumerate(self.names)}
         self._ignored = frozenset(ignored)
-        self._refusal = "no_free_slot" if streams is None else "unknown_stream"
+        self._refusal = "no_free_slot" if size > len(self.names) else "unknown_stream"
         self._cached_names = 0
 
     def route(self, names: tuple[str, ...]) -> int | Route:
@@ -64,13 +69,12 @@ class Slots:
             if name in self._slot_of:
                 self.drop(reason, name)
 
-    def find(self, names: Iterable[str]) -> list[int]:
-        return [self._slot_of[name] for name in names if name in self._slot_of]
-
     def restore(self, names: Sequence[str]) -> None:
         """Give streams the slots that they had before a restart."""
-        if [self._take(name) for name in names] != list(range(len(names))):
+        if not len(self.names) <= len(set(names)) == len(names) <= self.size:
             raise ValueError("the saved streams do not fit the slots")
+        self.names[:] = names
+        self._slot_of = {name: slot for slot, name in enumerate(names)}
         self.routes.clear()
 
     def _take(self, name: str) -> int:
@@ -78,6 +82,10 @@ class Slots:
         if slot < 0 and len(self.names) < self.size:
             slot = self._slot_of[name] = len(self.names)
             self.names.append(name)
+        elif slot < 0 and self.spare:
+            slot = self._slot_of[name] = self._slot_of.pop(self.spare.pop(0))
+            self.names[slot] = name
+            self.routes.clear()
         return slot
 
     def _route_many(self, names: tuple[str, ...], found: list[int]) -> Route:

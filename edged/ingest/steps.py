@@ -35,5 +35,12 @@ def ticks_of(times: Floats, period_s: float) -> NDArray[np.int64]:
     return np.floor((times + SLACK_S) / period_s).astype(np.int64)
 
 
+def filled_up(saved: Floats, blank: Floats) -> Floats:
+    """Return a copy of `blank` that begins with a saved row, which ends at the last slot in use."""
+    row = blank.copy()
+    row[: len(saved)] = saved
+    return row
+
+
 def start_of(tick: int, period_s: float) -> float:
     return round(tick * period_s, 6)

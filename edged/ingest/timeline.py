@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edged.ingest.slots import Route
-from edged.ingest.steps import LONGEST_HOLE, Floats, Step
+from edged.ingest.steps import LONGEST_HOLE, Floats, Step, filled_up
 
 _MOST_OPEN_STEPS = 256
 _MOST_OPEN_VALUES = 1_600_000
@@ -84,11 +84,12 @@ class Timeline:
         self.started = False
         return [slot for row in slots for slot in row]
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, used: int) -> dict[str, Any]:
         return {
             "span": [self.origin, self.first, self.last, self.started, self.begun],
             "rows": [
-                [tick, row.values.copy(), row.times.copy()] for tick, row in self.rows.items()
+                [tick, row.values[:used].copy(), row.times[:used].copy()]
+                for tick, row in self.rows.items()
             ],
             "closed": [list(step) for step in self.closed],
         }
@@ -96,5 +97,6 @@ class Timeline:
     def restore(self, state: dict[str, Any]) -> None:
         self.origin, self.first, self.last, self.started, self.begun = state["span"]
         for tick, values, times in state["rows"]:
-            self.rows[tick] = Row(values.copy(), times.copy(), float(times.max()))
+            values, times = filled_up(values, self._gaps), filled_up(times, self._never)
+            self.rows[tick] = Row(values, times, float(times.max()))
         self.closed = [Step(*step) for step in state["closed"]]

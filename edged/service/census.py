@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from edged.detect.calibration import Bundle
 from edged.ingest.decoder import Decoder
 from edged.ingest.limits import Limits
+from edged.refit.roster import MOST_STREAMS
 from edged.service.config import MonitorConfig
 from edged.service.mqtt.reading import Received
 from edged.service.tally import FIXES, Tally
@@ -48,16 +49,23 @@ class Census:
         name, path, bundle = self._monitor.name, self._monitor.bundle, self.bundle
         if bundle is None:
             return f"Monitor {name} has no bundle yet at {path}."
+        budget = describe_duration(self._monitor.false_alarm_every or bundle.arl0 * bundle.period_s)
+        if path is None:
+            period = self._monitor.period
+            step = f"a step of {describe_duration(period)}" if period else "the readings' own pace"
+            return (
+                f"Monitor {name} learns without a bundle: {step}, the days of {bundle.timezone}, "
+                f"a false alarm every {budget}."
+            )
         return (
             f"Bundle {path} is valid: {bundle.size:,} streams, a step of "
-            f"{describe_duration(bundle.period_s)}, a false alarm every "
-            f"{describe_duration(bundle.arl0 * bundle.period_s)}."
+            f"{describe_duration(bundle.period_s)}, a false alarm every {budget}."
         )
 
     def usual_s(self, names: Container[str] | None = None) -> float:
         """Return the longest usual wait for a reading, among these streams or all."""
         bundle = self.bundle
-        if bundle is None:
+        if bundle is None or not (self._monitor.bundle or self._monitor.period):
             return 0.0
         usual = () if bundle.usual_steps is None else bundle.usual_steps.tolist()
         pairs = zip(bundle.streams or (), usual, strict=False)
@@ -96,6 +104,8 @@ class Census:
         bundle = self.bundle
         known = dict.fromkeys(bundle.streams or self._streams if bundle else self._streams, "")
         known |= dict.fromkeys(bundle.ignored if bundle else (), "left out by calib fit")
+        if self._monitor.learns:
+            known = dict.fromkeys(self._streams, "")
         names = sorted(self._streams)[:_MOST_LISTED]
         shown = [printable(name, _LONGEST_NAME) for name in names]
         width = max(map(len, ["stream", *shown]))
@@ -119,8 +129,17 @@ class Census:
                 yield "Patterns match the whole name after strip_prefix, with * and ?, not + or #."
         if bundle is None:
             return
-        for pattern in self._monitor.idle_patterns(bundle.streams or list(seen)):
+        learns = self._monitor.learns
+        names = list(dict.fromkeys([*(bundle.streams or ()), *seen])) if learns else bundle.streams
+        for pattern in self._monitor.idle_patterns(names or list(seen)):
             yield f'The [[monitor.stream]] for "{printable(pattern)}" matches no watched stream.'
+        for table in self._monitor.streams:
+            if table.only_while and table.only_while not in (names or seen):
+                yield f'No watched stream is named "{printable(table.only_while)}", for only_while.'
+        if learns and len(seen) > max(bundle.size, MOST_STREAMS):
+            yield f"Only {MOST_STREAMS:,} streams can join: share the topics among monitors."
+        if self._monitor.bundle is None:
+            return
         if bundle.streams is None:
             yield f"The bundle has {bundle.size:,} slots, which streams take as they appear."
             if len(seen) > bundle.size:
@@ -130,7 +149,8 @@ class Census:
         missing = [name for name in bundle.streams if name not in seen]
         unknown = [name for name in seen if name not in expected]
         if unknown:
-            yield f"Not in the bundle, so not watched: {list_names(unknown)}"
+            fate = "learnt from nothing" if learns else "not watched"
+            yield f"Not in the bundle, so {fate}: {list_names(unknown)}"
         if not missing:
             yield f"All of the bundle's {bundle.size:,} streams have arrived."
             return

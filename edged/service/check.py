@@ -4,13 +4,13 @@ import sys
 import time
 from pathlib import Path
 
-from edged.bundle import load_bundle
 from edged.errors import InputError, RunError
 from edged.ingest.topics import without_covered
 from edged.service.census import Census
 from edged.service.config import Config, load_config
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.settings import read_secrets
+from edged.service.setup import bundle_of
 from edged.service.unheard import Unheard
 from edged.units import describe_duration
 
@@ -23,9 +23,9 @@ def check(path: Path, duration_s: float | None) -> None:
     censuses, absent = [], None
     for monitor in config.monitors:
         try:
-            bundle = load_bundle(monitor.bundle)
+            bundle = bundle_of(monitor)
         except InputError as error:
-            if monitor.bundle.exists():
+            if monitor.bundle is None or monitor.bundle.exists():
                 raise
             bundle, absent = None, error  # before the first fit, the names are worth seeing
         censuses.append(Census(monitor, bundle, config.limits))

@@ -4,6 +4,8 @@ A checkpoint is written to `.new`, synced, and renamed into place, and the one b
 `.previous`. Once `.new` is written it survives our own death, so an incident waits for no more than
 that. The sync, which takes long on an SD card, only guards against a power cut.
 
+What is large and seldom changes is in side files, which are written first and synced with it.
+
 The version is part of each file's name, so that no release meets, or replaces, a later one's file.
 """
 
@@ -17,6 +19,7 @@ from typing import Any, BinaryIO
 from edged.compat import checkpoint_v1
 from edged.files import Format, TooNew, checksum, seal_in_pieces, sync_folder
 from edged.service.log import log, warn
+from edged.service.side_files import SideFiles, resolve
 
 VERSION = 2
 FORMAT = Format("checkpoint", VERSION, {1: checkpoint_v1.migrate})
@@ -29,7 +32,8 @@ class Checkpoints:
         self.written = 0
         """The journal's last entry in the last checkpoint that has been written, or has failed."""
         self.busy = False
-        self._path = folder / f"{name}.v{VERSION}.checkpoint" if folder else None
+        self._path = _path_in(folder, name) if folder else None
+        self._side_files = SideFiles(_path_in(folder or Path(), name).with_suffix(".parts"))
         self._older = checkpoint_v1.files(folder, name) if folder else []
         self._migrated: str | None = None
         self._wake = wake
@@ -67,7 +71,7 @@ class Checkpoints:
         new, previous = _beside(checkpoint)
         for path in (new, checkpoint, previous):
             try:
-                content = FORMAT.read(path)
+                content = self._side_files.load(FORMAT.read(path))
             except FileNotFoundError:
                 continue
             except TooNew as error:
@@ -111,15 +115,17 @@ class Checkpoints:
     def _write(self, path: Path, content: dict[str, Any], mark: int) -> None:
         new, _ = _beside(path)
         try:
-            pieces = seal_in_pieces("checkpoint", VERSION, content)
+            pieces = seal_in_pieces("checkpoint", VERSION, self._side_files.detach(content))
             with _create(new) as file:
                 file.writelines(pieces)
                 file.flush()
                 self.written = mark
                 self._in_file.set()
                 self._wake()
+                self._side_files.sync()
                 os.fsync(file.fileno())
             _promote(path)
+            self._side_files.commit()
             if self._failing:
                 log.info("checkpoints are being written again", file=str(path))
             self._failing = False
@@ -127,6 +133,7 @@ class Checkpoints:
             self._failing = True
             with suppress(OSError):
                 new.unlink()
+            self._side_files.abandon()
             warn(
                 "cannot write the checkpoint; watching goes on",
                 file=str(path),
@@ -137,6 +144,24 @@ class Checkpoints:
             self.written, self.busy = mark, False
             self._in_file.set()
             self._wake()
+
+
+def peek(folder: Path, name: str) -> dict[str, Any] | None:
+    """Return the newest checkpoint that is sound, and touch nothing: the daemon may be running."""
+    checkpoint = _path_in(folder, name)
+    new, previous = _beside(checkpoint)
+    for path in (new, checkpoint, previous):
+        try:
+            return resolve(FORMAT.read(path), checkpoint.with_suffix(".parts"), set())
+        except (TooNew, PermissionError):
+            raise
+        except (OSError, ValueError):
+            continue
+    return None
+
+
+def _path_in(folder: Path, name: str) -> Path:
+    return folder / f"{name}.v{VERSION}.checkpoint"
 
 
 def _beside(path: Path) -> tuple[Path, Path]:

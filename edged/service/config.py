@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from edged.detect.calibration import Bundle
@@ -30,8 +30,14 @@ from edged.service.integrations.protocol import Integration
 from edged.service.integrations.thin_edge import ThinEdge
 from edged.service.mqtt.settings import Mqtt
 
+UNDER_SYSTEMD = Path("/var/lib/edged")
+"""The unit's state_dir, for the commands that run outside it."""
+
 _LARGEST_FILE = 1 << 22
 _ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+_Stream = Annotated[str, Field(min_length=1)]
 
 
 class Http(Table):
@@ -49,12 +55,15 @@ class DaemonLimits(Limits):
 
 
 class StreamTable(Table):
-    match: Annotated[str, Field(min_length=1)]
+    match: _Stream
     unit: Annotated[str, Field(max_length=32)] | None = None
     priority: Priority | None = None
     high: Number | None = None
     low: Number | None = None
     min_change: Annotated[Number, Field(ge=0)] | None = None
+    kind: Literal["level", "total", "angle", "state"] | None = None
+    invalid: tuple[Number, ...] | None = None
+    only_while: _Stream | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -65,7 +74,10 @@ class StreamTable(Table):
 
 class MonitorConfig(Table):
     name: Name
-    bundle: File
+    false_alarm_every: Seconds | None = None
+    bundle: File | None = Field(None, validate_default=True)
+    learn: bool | None = None
+    period: Seconds | None = None
     clock: Clock = "arrival"
     silent_after: Seconds | None = None
     commands: bool = False
@@ -73,15 +85,50 @@ class MonitorConfig(Table):
     timezone: Zone | None = None
     adopt_after: SecondsOrNever = ADOPT_AFTER_S
     streams: tuple[StreamTable, ...] = Field((), alias="stream")
+    rename: dict[_Stream, _Stream] = Field(default_factory=dict)
+
+    @field_validator("bundle")
+    @classmethod
+    def _or_a_budget(cls, bundle: Path | None, info: ValidationInfo) -> Path | None:
+        if bundle is None and info.data.get("false_alarm_every", 0) is None:
+            raise ValueError(
+                'missing; add a line bundle = ..., or false_alarm_every = "7d" to learn without one'
+            )
+        return bundle
+
+    @field_validator("learn")
+    @classmethod
+    def _has_a_model(cls, learn: bool | None, info: ValidationInfo) -> bool | None:
+        if learn is False and info.data.get("bundle", "") is None:
+            raise ValueError("a monitor without a bundle has to learn; remove this line")
+        return learn
+
+    @field_validator("rename")
+    @classmethod
+    def _one_to_one(cls, rename: dict[str, str]) -> dict[str, str]:
+        if len(set(rename.values())) < len(rename) or any(map(str.__eq__, rename, rename.values())):
+            raise ValueError('give each old name one new one, as in "new/name" = "old/name"')
+        return rename
+
+    @property
+    def learns(self) -> bool:
+        return self.bundle is None or bool(self.learn)
 
     def options(self, gateway: str, bundle: Bundle) -> Options:
-        fitted_in = bundle.conditioning.timezone if bundle.conditioning else "UTC"
+        fitted_in = bundle.conditioning.timezone if bundle.conditioning else "UTC"  # TEMP
+        fitted_in = getattr(bundle, "timezone", fitted_in)
         zone = self.timezone or (None if fitted_in == "UTC" else fitted_in)
         streams = tuple(StreamRule(**table.model_dump()) for table in self.streams)
         return Options(
             Speaker(gateway, self.name, ZoneInfo(zone) if zone else None),
-            Rules(adopt_after_s=self.adopt_after, streams=streams),
+            Rules(
+                adopt_after_s=self.adopt_after,
+                streams=streams,
+                learns=self.learns,
+                false_alarm_every_s=self.false_alarm_every,
+            ),
             self.silent_after,
+            self.rename,
         )
 
     def idle_patterns(self, names: Sequence[str]) -> list[str]:

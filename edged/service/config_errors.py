@@ -61,9 +61,11 @@ def _cause(error: ErrorDetails, tables: dict[Place, list[str]]) -> str:
         return f"missing; add a line {keys[-1]} = ..."
     if kind == "tuple_type" and keys in tables:
         return f"there can be several, so write it with double brackets: {_header(keys)}"
+    if kind == "tuple_type" and keys[-1] == "invalid":
+        return "expected a list; write it as [85, -127]"
     if kind == "tuple_type":
         return 'expected a list; write it as ["one", "another"]'
-    if kind == "model_type":
+    if kind in ("model_type", "dict_type"):
         return f"expected a table; write {_header(keys)} above its keys"
     if kind in ("string_type", "path_type"):
         return "expected text; put it in quotes"
@@ -130,7 +132,8 @@ def _keys(place: Place) -> Place:
 
 
 def _header(keys: Place) -> str:
-    return f"[[{_spell(keys)}]]" if keys[0] == "monitor" else f"[{_spell(keys)}]"
+    several = keys[0] == "monitor" and keys[-1] != "rename"
+    return f"[[{_spell(keys)}]]" if several else f"[{_spell(keys)}]"
 
 
 def _spell(place: Place) -> str:

@@ -56,6 +56,7 @@ class Daemon:
         self._listener = Listener(
             config.name, self._connection, self._monitors, self._journal, tally
         )
+        self._monitors.idle = self._idle
         self._session: Session | None = None
         self._ever_connected = False
         self._loading: Future[Setup] | None = None
@@ -88,6 +89,10 @@ class Daemon:
         if now >= self._chores_at:
             self._do_chores(now)
 
+    def _idle(self, seconds: float) -> bool:
+        self._systemd.feed(time.monotonic())
+        return self._intake.hold(seconds)
+
     def _refuse(self, reason: str, detail: str) -> None:
         self._tally.received += 1
         self._tally.drop(reason, detail)
@@ -107,17 +112,19 @@ class Daemon:
     def _save(self, now: float) -> None:
         if not self._checkpoints.busy:
             self._save_at = now + self._config.checkpoint_every
+            self._monitors.worth_saving = False
             self._checkpoints.save(self._continuity.snapshot, self._journal.last)
 
     def _do_chores(self, now: float) -> None:
         self._chores_at = now + _CHORES_EVERY_S
         connection, publisher = self._connection, self._publisher
+        self._monitors.find_periods(now, time.time())
         if now >= self._status_at:
             self._status_at = now + _STATUS_EVERY_S - _CHORES_EVERY_S / 2
             if connection.connected:
                 publisher.status(self._online())
             trim_heap()
-        if now >= self._save_at:
+        if now >= self._save_at or self._monitors.worth_saving:
             self._save(now)
         self._tally.log_drops()
         self._intake.warn_of_unheard(now)
@@ -126,6 +133,7 @@ class Daemon:
         self._systemd.status(f"Broker {connection.plan.mqtt.address}: {state}")
 
     def _online(self) -> dict[str, object]:
+        learning = self._monitors.progress()
         return {
             "state": "online",
             "time": format_time(math.floor(time.time())),
@@ -134,6 +142,7 @@ class Daemon:
             "readings": self._tally.readings,
             "dropped": dict(self._tally.dropped),
             "unsent": {"stat": self._publisher.unsent_stats, "alarm": self._journal.shed},
+            **({"learning": learning} if learning else {}),
         }
 
     def _reload(self) -> None:
@@ -171,6 +180,13 @@ class Daemon:
             log.warning("nothing is watched", fix="add a [[monitor]] to the configuration")
         if config.mqtt.tls and not config.mqtt.tls_verify:
             log.warning("the broker's certificate is not verified, as tls_verify = false")
+        if not self._first.state_dir and any(monitor.learns for monitor in config.monitors):
+            log.warning(
+                "what is learnt is kept in memory, and a restart forgets it",
+                fix="set state_dir in the configuration",
+            )
+        if saved:
+            self._continuity.recall_origins(saved)
         self._monitors.equip(setup, time.time())
         if saved:
             self._continuity.restore(saved, time.time())
@@ -197,6 +213,7 @@ class Daemon:
         self._systemd.stopping()
         connection, publisher, journal = self._connection, self._publisher, self._journal
         self._intake.finish(_TIMEOUT_S)
+        self._monitors.stop()
         self._save_and_wait()
         deadline = time.monotonic() + _TIMEOUT_S
         while journal.delivered < journal.last and connection.connected:

@@ -40,6 +40,10 @@ class Inbox:
             shed += self.take().messages
         return shed
 
+    @property
+    def half_full(self) -> bool:
+        return 2 * self._messages > self.most_messages or 2 * self._bytes > MOST_BYTES
+
     def take(self) -> Batch:
         batch = self.batches.popleft()
         self._messages -= len(batch.messages)

@@ -84,6 +84,16 @@ class Intake:
         while self._inbox.batches and time.monotonic() < deadline:
             self._work()
 
+    def hold(self, timeout_s: float) -> bool:
+        """Queue what arrives, and work on none of it. Say whether there is room for more."""
+        if self._inbox.half_full:
+            return False
+        if messages := self._connection.receive(timeout_s):
+            self._tally.received += len(messages)
+            if shed := self._inbox.add(messages, time.monotonic()):
+                self._tally.drop("overload", shed[-1][0], len(shed))
+        return True
+
     def warn_of_unheard(self, now: float) -> None:
         if now < self._unheard_at:
             return

@@ -47,7 +47,9 @@ class Listener:
             self._tally,
             tuple(
                 replace(
-                    one.watch.view(), incidents=tuple(self._journal.latest_in(one.watch.name)[::-1])
+                    one.watch.view(),
+                    incidents=tuple(self._journal.latest_in(one.watch.name)[::-1]),
+                    learning=one.progress(),
                 )
                 for one in self._monitors
             ),

@@ -13,14 +13,13 @@ from zoneinfo import ZoneInfo
 
 from edged.errors import InputError, RunError
 from edged.messages import encode
-from edged.service.config import Config, load_config
+from edged.service.config import UNDER_SYSTEMD, Config, load_config
 from edged.service.journal import database
 from edged.service.journal.records import Record
 from edged.text import no_formula, printable
 from edged.units import describe_duration
 from edged.wording import moment
 
-_UNDER_SYSTEMD = Path("/var/lib/edged")
 _MOST_RANKED, _LONGEST_TEXT = 10, 1000
 _COLUMNS = ("id", "monitor", "priority", "raised", "cleared", "reason", "count")
 _OF_THE_CAUSE = ("name", "change", "since", "value", "expected", "unit")
@@ -47,7 +46,7 @@ def list_incidents(path: Path, since_s: float | None, form: Literal["text", "jso
 
 
 def _read(config: Config, path: Path) -> list[Record]:
-    folder = config.state_dir or _UNDER_SYSTEMD
+    folder = config.state_dir or UNDER_SYSTEMD
     file = database.path_in(folder, config.name)
     try:
         if file.exists():

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from edged import messages, wording
 from edged.ingest.decoder import Decoder
-from edged.messages import Message
+from edged.ingest.period import PeriodFinder
+from edged.messages import Message, Payload
+from edged.refit.progress import LISTENING
+from edged.refit.upkeep import Left
 from edged.requests import Request
 from edged.service.journal.journal import Journal
 from edged.service.log import log, warn
 from edged.service.mqtt.reading import Received
-from edged.service.setup import Equipment, Setup
+from edged.service.setup import Equipment, Origin, Setup, bundle_of
 from edged.service.tally import Tally
+from edged.service.worker import Idle, Worker
+from edged.text import list_names
 from edged.units import describe_duration
 from edged.watch import Watch
 
@@ -26,7 +31,18 @@ class Running:
     equipment: Equipment
     decoder: Decoder
     watch: Watch
+    worker: Worker
+    finder: PeriodFinder | None
+    """Takes the readings until the period is known. Until then the watch is a stand-in."""
     alive: Collection[str] = ()
+
+    @property
+    def due(self) -> float:
+        return math.inf if self.finder else self.watch.due
+
+    def progress(self) -> Payload | None:
+        progress = self.watch.progress()
+        return progress | {"text": LISTENING} if progress and self.finder else progress
 
 
 class Monitors:
@@ -36,13 +52,17 @@ class Monitors:
         self.running: dict[str, Running] = {}
         self._gateway, self._tally, self._say, self._journal = gateway, tally, say, journal
         self._limits: object = None
+        self.origins: dict[str, Origin] = {}
+        self.idle: Idle = lambda _: False
+        """What to do while steps wait for a refit."""
+        self.worth_saving = False
 
     def __iter__(self) -> Iterator[Running]:
         return iter(self.running.values())
 
     @property
     def due(self) -> float:
-        return min((one.watch.due for one in self), default=math.inf)
+        return min((one.due for one in self), default=math.inf)
 
     def equip(self, setup: Setup, wall: float) -> None:
         """Start the monitors of a setup. One whose bundle is unchanged keeps its state."""
@@ -55,13 +75,19 @@ class Monitors:
                 decoder = old.decoder
             elif old:
                 decoder.restore(old.decoder.snapshot())  # Sparkplug births may not come again
-            self.running[name] = Running(equipment, decoder, self._watch(equipment, old, wall))
+            self.running[name] = self._start(replace(equipment, decoder=decoder), old, wall)
             if reloading and not old:
                 self._say([no_silence(name, wall)])
-        for name in before:
+        for name, old in before.items():
+            old.worker.stop()
             self._say([no_silence(name, wall)])
             log.info("no longer watching", monitor=name)
         self._limits = setup.config.limits
+        self.origins = {name: one for name, one in self.origins.items() if name in self.running}
+
+    def stop(self) -> None:
+        for one in self:
+            one.worker.stop()
 
     def review_pauses(self, wall: float) -> None:
         """Tell of each pause that was carried over, and end one that nobody could end."""
@@ -77,7 +103,7 @@ class Monitors:
         """Decode live messages, which arrived at a monotonic time."""
         for one in self:
             # With the payload clock each message may end a step, which is held until it is taken.
-            at_once = max(_FEWEST_AT_ONCE, _MOST_VALUES_HELD // one.equipment.bundle.size)
+            at_once = max(_FEWEST_AT_ONCE, _MOST_VALUES_HELD // one.watch.width)
             for start in range(0, len(batch), at_once):
                 self._feed(one, batch[start : start + at_once], at, wall)
                 self._poll(one, at, wall)
@@ -87,14 +113,34 @@ class Monitors:
         for one in self:
             self._poll(one, monotonic, wall)
 
+    def find_periods(self, monotonic: float, wall: float) -> None:
+        """Start each monitor that has listened for long enough, from the first that it heard."""
+        for name, old in self.running.items():
+            if not (old.finder and (period_s := old.finder.period())):
+                continue
+            self.origins[name] = Origin(period_s, old.equipment.bundle.timezone)
+            one = self.running[name] = self._start(old.equipment, old, wall)
+            for readings, at in old.finder.heard:
+                self._poll(one, at, wall - (monotonic - at))
+                one.watch.add(readings, at)
+            self.worth_saving = True
+
+    def progress(self) -> dict[str, Payload]:
+        """Return what each learning monitor has learnt so far."""
+        return {name: said for name, one in self.running.items() if (said := one.progress())}
+
     def command(self, name: str, payload: bytes, wall: float) -> None:
         """Obey a message on `cmd`, and reply."""
         request, watch = Request(name, payload), self.running[name].watch
         try:
             command = request.command()
+            if self.running[name].finder:
+                raise ValueError("the monitor is still listening, to choose its period")
             identity = command.incident or ""
             past = identity not in watch.open and self._journal.known.get(identity) == name
             if past and command.word in ("ack", "false"):
+                if not self._was_told(identity, command.word):
+                    watch.judge(identity, real=command.word == "ack")
                 text = wording.done_afterwards(command)
                 said = [request.obeyed(text, watch.now(wall), [], [identity])]
             else:
@@ -109,7 +155,7 @@ class Monitors:
         self._say(said)
 
     def snapshot(self) -> dict[str, Any]:
-        return {name: one.watch.snapshot() for name, one in self.running.items()}
+        return {one.watch.name: one.watch.snapshot() for one in self if not one.finder}
 
     def restore(self, states: Mapping[str, Any]) -> None:
         for name in self.running.keys() & states.keys():
@@ -119,9 +165,13 @@ class Monitors:
             except ValueError as error:
                 log.warning("cannot use the checkpoint", monitor=name, cause=str(error))
 
+    def _was_told(self, incident: str, word: str) -> bool:
+        record = self._journal.records.get(incident)
+        return record is not None and any(one["command"] == word for one in record["commands"])
+
     def _feed(self, one: Running, batch: Sequence[Received], at: float, wall: float) -> None:
         """The hottest loop of the daemon."""
-        decode, add, count = one.decoder.decode, one.watch.add, 0
+        decode, add, count = one.decoder.decode, (one.finder or one.watch).add, 0
         for topic, payload, _ in batch:
             try:
                 for readings in decode(topic, payload, wall):
@@ -133,38 +183,80 @@ class Monitors:
         self._tally.readings += count
 
     def _poll(self, one: Running, monotonic: float, wall: float) -> None:
-        if monotonic >= one.watch.due:
+        if monotonic >= one.due:
             alive = one.decoder.alive()
             if alive is not one.alive:
                 one.alive = alive
                 one.watch.excuse(alive)
             self._say(one.watch.poll(monotonic, wall))
+            self._log_learning(one)
 
-    def _watch(self, equipment: Equipment, old: Running | None, wall: float) -> Watch:
+    def _log_learning(self, one: Running) -> None:
+        monitor = one.watch.name
+        for news in one.watch.take_news():
+            self.worth_saving = True
+            if isinstance(news, Left):
+                log.info(
+                    "dead streams have left", monitor=monitor, streams=list_names(news.streams)
+                )
+            elif news.failure:
+                log.warning(
+                    "a refit failed; the old model stays", monitor=monitor, cause=news.failure
+                )
+            else:
+                text = (one.progress() or {})["text"]
+                if news.late:
+                    log.warning("adopted a model late", monitor=monitor, steps=news.late, text=text)
+                else:
+                    log.info("adopted a model", monitor=monitor, text=text)
+
+    def _start(self, equipment: Equipment, old: Running | None, wall: float) -> Running:
         config, bundle = equipment.config, equipment.bundle
+        origin, listens = self.origins.pop(config.name, None), False
+        if config.bundle is None:
+            bundle, listens = bundle_of(config, origin), not (config.period or origin)
+            equipment = replace(equipment, bundle=bundle)
+            if not listens:
+                self.origins[config.name] = Origin(bundle.period_s, bundle.timezone)
         options = config.options(self._gateway, bundle)
-        if old and old.equipment.bundle.fingerprint == bundle.fingerprint:
+        alike = old and old.equipment.bundle.fingerprint == bundle.fingerprint
+        if old and alike and listens == bool(old.finder):
             was = old.equipment.config
             if (was.clock, was.options(self._gateway, bundle)) == (config.clock, options):
-                return old.watch
-        watch = Watch(bundle, options, clock=config.clock, drop=self._tally.drop)
-        if old:
+                return Running(equipment, equipment.decoder, old.watch, old.worker, old.finder)
+        by_payload, drop = config.clock == "payload", self._tally.drop
+        worker = Worker(config.name, self.idle if by_payload else None)
+        watch = Watch(bundle, options, clock=config.clock, drop=drop, refitter=worker)
+        if old and not old.finder:
+            old.worker.stop()
             try:
                 watch.restore(old.watch.snapshot())
             except ValueError:  # it has another bundle
                 self._say([no_silence(config.name, wall)])
-        for pattern in config.idle_patterns(bundle.streams) if bundle.streams else ():
+        if listens:
+            log.info("listening, to choose the period", monitor=config.name)
+        else:
+            _introduce(equipment)
+        finder = PeriodFinder(by_payload, drop) if listens else None
+        return Running(equipment, equipment.decoder, watch, worker, finder)
+
+
+def _introduce(equipment: Equipment) -> None:
+    config, bundle = equipment.config, equipment.bundle
+    if bundle.streams and not config.learns:
+        for pattern in config.idle_patterns(bundle.streams):
             fix = "`edged check` lists the names"
             log.warning("a [[monitor.stream]] matches no watched stream", match=pattern, fix=fix)
-        log.info(
-            "watching",
-            monitor=config.name,
-            streams=bundle.size,
-            period=describe_duration(bundle.period_s),
-            false_alarm_every=describe_duration(bundle.arl0 * bundle.period_s),
-            clock=config.clock,
-        )
-        return watch
+    budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
+    log.info(
+        "watching",
+        monitor=config.name,
+        **({"streams": bundle.size} if config.bundle else {"timezone": bundle.timezone}),
+        period=describe_duration(bundle.period_s),
+        false_alarm_every=describe_duration(budget_s),
+        clock=config.clock,
+        **({"learning": "on"} if config.learns else {}),
+    )
 
 
 def no_silence(name: str, wall: float) -> Message:

@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from edged.messages import Message, Payload, Speaker, encode
 from edged.service.journal.journal import Journal
@@ -16,6 +17,7 @@ from edged.service.journal.records import Record, with_message
 from edged.service.log import log
 from edged.service.monitors import Monitors, no_silence
 from edged.service.publisher import Publisher
+from edged.service.setup import Origin
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _OF_A_MESSAGE = ("id", "step", "g", "h", "priority", "raised", "count", "streams")
@@ -32,10 +34,17 @@ class Continuity:
         running = self._monitors.running
         return {
             "monitors": self._monitors.snapshot(),
+            "origins": {name: list(one) for name, one in self._monitors.origins.items()},
             "decoders": {name: one.decoder.snapshot() for name, one in running.items()},
             "journal": self._journal.snapshot(),
             "standing": sorted(self._publisher.standing),
         }
+
+    def recall_origins(self, saved: dict[str, Any]) -> None:
+        """Call it before the monitors are equipped."""
+        with suppress(*_MALFORMED):
+            for name, (period_s, timezone) in saved["origins"].items():
+                self._monitors.origins[name] = Origin(float(period_s), ZoneInfo(timezone).key)
 
     def restore(self, saved: dict[str, Any], wall: float) -> None:
         monitors = self._monitors

@@ -7,7 +7,7 @@ from edged.service.log import warn
 FIXES = {
     "overload": "edged cannot keep up; narrow the topics, or send several values in a message",
     "unknown_stream": "`edged check` compares the names; see strip_prefix, include and exclude",
-    "no_free_slot": "make a larger bundle, or narrow the topics and delete the checkpoint",
+    "no_free_slot": "the monitor is full; narrow its topics, and see docs/troubleshooting.md",
     "no_time": 'with clock = "payload" each message needs its time; see time_field',
     "too_large": "raise [limits] max_payload_bytes if such messages are wanted",
     "bad_command": "its reply says why; `edged send` shows it",

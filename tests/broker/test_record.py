@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from calib.broker.recording import Recording
 from calib.history import HistoryOptions, read_history
 from edged.bundle import load_bundle
 from edged.errors import InputError
+from edged.recording import Recording
 from edged.units import format_time
 from tests.support.broker import Broker, Listener, free_port, wait_until
 from tests.support.gateway import monitor_table, write_config

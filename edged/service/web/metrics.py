@@ -27,6 +27,7 @@ class _Scrape(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._of_daemon()
         yield from self._of_monitors()
+        yield from self._of_learning()
         yield from _process.collect()
 
     def _of_daemon(self) -> Iterator[Metric]:
@@ -51,7 +52,7 @@ class _Scrape(Collector):
             (Gauge, "alarm", "1 while an alarm is open.", [v.state == "alarm" for v in views]),
             (Gauge, "paused", "1 while paused.", [v.state == "paused" for v in views]),
             (Gauge, "stalled", "1 while steps stall.", [health.stalled(v, now) for v in views]),
-            (Gauge, "streams", "Streams in the bundle.", [v.size for v in views]),
+            (Gauge, "streams", "Streams in the monitor.", [v.size for v in views]),
             (Gauge, "active_streams", "Streams in the last step.", [v.active for v in views]),
             (Gauge, "silent_streams", "Streams gone silent.", [v.silent_count for v in views]),
             (Counter, "steps", "Steps taken.", [v.steps for v in views]),
@@ -61,3 +62,17 @@ class _Scrape(Collector):
             for view, value in zip(views, values, strict=True):
                 family.add_metric([view.name], value)
             yield family
+
+    def _of_learning(self) -> Iterator[Metric]:
+        learning = {one.name: one.learning for one in self._health.status.monitors if one.learning}
+        for kind, name, about, key in (
+            (Gauge, "watched_streams", "Streams that are learnt well enough.", "watched"),
+            (Gauge, "model_age_seconds", "Since the last step that was learnt.", "model_age_s"),
+            (Counter, "failed_refits", "Refits that left the old model.", "failed_refits"),
+        ):
+            family = kind(f"edged_{name}", about, labels=["monitor"])
+            for monitor, progress in learning.items():
+                if progress[key] is not None:
+                    family.add_metric([monitor], progress[key])
+            if family.samples:
+                yield family

@@ -6,6 +6,7 @@ const STATES = {
   alarm: ["Alarm", "A change was found."],
   paused: ["Paused", "Nothing is watched until the command resume."],
   waiting: ["Waiting", "No reading has come yet. If this lasts, run edged check."],
+  learning: ["Learning", "It is learning what is usual, and watches nothing yet."],
   blind: ["No readings", "The readings have stopped, so nothing is being watched."],
   lost: ["Unknown", "The state is unknown while edged does not answer."],
 };
@@ -107,7 +108,8 @@ function drawMonitor(monitor) {
   fill(part(".figures"), [monitor.g, monitor.h].map(number), ([g, h]) =>
     ["G", element("b", "", g), "limit", element("b", "", h)]);
   fill(part(".pace"), `Step: ${monitor.period} · ` +
-    `${count(monitor.active)} of ${count(monitor.size)} streams reported`);
+    `${count(monitor.active)} of ${count(monitor.size)} streams reported` +
+    (monitor.learning ? ` · ${monitor.learning}` : ""));
   fill(part(".top"), [monitor.top, open.flatMap(({ streams }) => streams.map(([name]) => name))], strongest);
   // The date is part of the key because "today" ends.
   fill(part(".incidents"), [monitor.incidents, new Date().getDate()], ([incidents]) =>

@@ -77,6 +77,7 @@ def _monitor(view: View, *, cut_off: bool) -> dict[str, Any]:
         "silent": [_name(name) for name in view.silent[:_MOST_SILENT]],
         "silent_count": view.silent_count,
         "shelved": view.shelved,
+        "learning": view.learning["text"] if view.learning else "",
         "incidents": _incidents(view),
     }
 

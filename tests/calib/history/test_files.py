@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 import pytest
 
-from calib.broker.recording import Recording
+from edged.recording import Recording
 from tests.support.histories import at, noted, readings, times, values
 
 T0, T1 = "2026-03-19T14:00:00Z", "2026-03-19T14:01:00Z"

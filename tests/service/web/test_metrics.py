@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,8 @@ def test_the_series_do_not_depend_on_the_streams():
 
 
 def test_every_name_is_ours_and_in_the_manual(status):
+    learning = {"watched": 3, "model_age_s": 60.0, "failed_refits": 0}
+    status = replace(status, monitors=(replace(status.monitors[0], learning=learning),))
     names = {name for name, *_ in samples(scrape(status))}
     assert all(name.startswith("edged_") for name in names)
     manual = (Path(__file__).parents[3] / "docs/web.md").read_text()

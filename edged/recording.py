@@ -8,10 +8,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
-from calib.history.recordings import VERSION, VERSION_COLUMN
 from edged.errors import InputError, RunError
 from edged.text import no_formula
 from edged.units import format_time
+
+# A column, not a title line, so that the file stays plain CSV to any other program.
+VERSION_COLUMN = "recording_version"
+VERSION = 1
 
 
 class Recording:

@@ -1,0 +1,82 @@
+"""One refit, with all that it needs, so that it can be done anywhere and done again."""
+
+from __future__ import annotations  # TEMP
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from edged.kernels.arrays import Integers
+from edged.learn.past import Past
+from edged.learn.store import Store
+from edged.refit.exclusions import Exclusions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job:
+    time: float
+    """Of the last step that it learns from."""
+    adopt_at: int
+    """The count of steps at which its model is due."""
+    timezone: str
+    width: int
+    vacant: Integers
+    """Slots that may be another stream's by the time it is adopted."""
+    store: dict[str, Any]
+    excluded: Integers
+    given: Given
+    present: Parameters | None
+
+    @property
+    def lag_s(self) -> float:
+        """The time from its start to its adoption, on the monitor's clock."""
+        return float((self.adopt_at - self.store["steps"]) * self.store["period_s"])
+
+    def run(self) -> tuple[Parameters, int]:
+        """Return the model, and how many of the store's files could not be read."""
+        from edged.learn.learner import learn  # TEMP
+
+        rows = Store.restored(self.store).read(self.width)
+        Exclusions(self.excluded).blank(rows)
+        follows = np.diff(rows.steps, prepend=-2) == 1
+        past = Past(self.store["period_s"], self.timezone, rows.times, rows.values, follows)
+        return learn(past, self.given, self.present), rows.lost
+
+    def write(self) -> dict[str, Any]:
+        present = None if self.present is None else self.present.write()
+        return vars(self) | {"given": self.given.write(), "present": present}
+
+    @classmethod
+    def read(cls, saved: dict[str, Any]) -> Self:
+        from edged.learn.learner import Given  # TEMP
+        from edged.model.parameters import Parameters  # TEMP
+
+        present = None if saved["present"] is None else Parameters.read(saved["present"])
+        return cls(**saved | {"given": Given.read(saved["given"]), "present": present})
+
+
+class RefitFailed(Exception):
+    """Its text is the cause."""
+
+
+class Refitter(Protocol):
+    """Does a monitor's jobs, one at a time."""
+
+    def start(self, job: Job) -> None: ...
+
+    def finish(self, job: Job) -> Parameters | None:
+        """Return the model, or None if it is not ready. Raise RefitFailed if there will be none."""
+
+
+class Inline:
+    """Does each job at the moment when its model is due."""
+
+    def start(self, job: Job) -> None:
+        pass
+
+    def finish(self, job: Job) -> Parameters:
+        try:
+            return job.run()[0]
+        except Exception as error:  # as the daemon would, it goes on with the old model
+            raise RefitFailed(repr(error)) from error

@@ -1,0 +1,38 @@
+"""The process of one refit: a job on standard input, and its model on standard output."""
+
+import os
+import pickle
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from edged.service.memory import shun_unused_modules
+
+_NICENESS = 10
+
+
+def main() -> int:
+    with suppress(OSError, AttributeError):
+        os.nice(_NICENESS)
+    with suppress(OSError):  # if memory runs out, it is this process that should go
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    shun_unused_modules()
+    try:
+        job = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+        parameters, lost = job.run()
+    except Exception as error:
+        print(repr(error), end="")
+        return 1
+    pickle.dump((parameters.write(), lost), sys.stdout.buffer)
+    return 0
+
+
+def _end_with_the_daemon() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
