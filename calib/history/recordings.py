@@ -7,13 +7,10 @@ import numpy as np
 
 from calib.history.vocabulary import plain
 from edged.errors import InputError
+from edged.recording import VERSION, VERSION_COLUMN
 
 if TYPE_CHECKING:  # `calib record` runs for weeks, and has no use for polars
     from calib.history.table import Table
-
-# A column, not a title line, so that the file stays plain CSV to any other program.
-VERSION_COLUMN = "recording_version"
-VERSION = 1
 
 
 def without_version(table: "Table") -> "Table":

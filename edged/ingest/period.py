@@ -9,7 +9,7 @@ from edged.ingest.slots import Drop
 from edged.ingest.steps import EARLIEST, LATEST, Floats
 
 _MINUTE, _HOUR, _DAY = 60.0, 3600.0, 86400.0
-_ROUND_PERIODS = (
+ROUND_PERIODS = (
     *(ms / 1000 for ms in (1, 2, 5, 10, 20, 50, 100, 200, 250, 500)),
     *(1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0),
     *(_MINUTE * count for count in (1, 2, 5, 10, 15, 20, 30)),
@@ -69,7 +69,7 @@ def period_of(times: Floats) -> float:
         beat = _round_beat(intervals[np.abs(intervals - middle) < 0.75 * middle])
         if _filled(intervals, beat) >= 0.5:
             return beat
-    return next((p for p in _ROUND_PERIODS if _filled(intervals, p) >= 0.7), _ROUND_PERIODS[-1])
+    return next((p for p in ROUND_PERIODS if _filled(intervals, p) >= 0.7), ROUND_PERIODS[-1])
 
 
 def _filled(intervals: Floats, period: float) -> float:
@@ -80,11 +80,11 @@ def _filled(intervals: Floats, period: float) -> float:
 def _round_beat(intervals: Floats) -> float:
     """Return the period that a sensor with a clock was set to, given its jittery intervals."""
     beat = float(intervals.mean())
-    nearest = min(_ROUND_PERIODS, key=lambda period: abs(period - beat))
+    nearest = min(ROUND_PERIODS, key=lambda period: abs(period - beat))
     if abs(nearest - beat) <= 0.03 * beat + 0.5 * intervals.std():
         return nearest
     for unit in (_DAY, _HOUR, _MINUTE, 10.0, 1.0, 0.1, 0.01):
         whole = round(beat / unit) * unit
         if abs(whole - beat) <= 0.01 * beat + 0.1 * intervals.std():
             return round(whole, 3)
-    return max(round(beat, 3), _ROUND_PERIODS[0])
+    return max(round(beat, 3), ROUND_PERIODS[0])
