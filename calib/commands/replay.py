@@ -144,6 +144,7 @@ def _load(
     from calib.history import read_history
     from calib.replay import read_for
     from edged.service.setup import Origin, bundle_of
+    from edged.service.zone import local_zone
 
     def with_arl0(period_s: float) -> "MonitorConfig":
         budget = {"false_alarm_every": args.arl0 * period_s} if args.arl0 else {}
@@ -155,7 +156,8 @@ def _load(
         history = read_history(args.data, options, monitor.period)
         period_s = monitor.period or history.period_s
         monitor = with_arl0(period_s).model_copy(update={"period": period_s})
-        bundle = bundle_of(monitor, Origin(period_s, options.timezone or "UTC"))
+        zone = options.timezone or (local_zone() if args.config else "UTC")
+        bundle = bundle_of(monitor, Origin(period_s, zone))
         return monitor, bundle, history, options
     if args.arl0:
         monitor = with_arl0(bundle_of(monitor).period_s)

@@ -247,6 +247,10 @@ def _introduce(equipment: Equipment) -> None:
         for pattern in config.idle_patterns(bundle.streams):
             fix = "`edged check` lists the names"
             log.warning("a [[monitor.stream]] matches no watched stream", match=pattern, fix=fix)
+    told = any(one.kind or one.invalid or one.only_while for one in config.streams)
+    if told and getattr(bundle, "parameters", None) is None and not config.learns:
+        fix = "make the bundle with this release's `calib fit`"
+        log.warning("kind, invalid and only_while do nothing here", monitor=config.name, fix=fix)
     budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
     log.info(
         "watching",
