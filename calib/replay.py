@@ -109,9 +109,7 @@ def match(history: History, bundle: Bundle, *, learns: bool = False) -> Matched:
 
 def plain_options(bundle: Bundle, monitor: str, rules: Rules | None = None) -> Options:
     """Return those of a monitor that has no configuration. Its texts keep to the bundle's zone."""
-    zone = bundle.conditioning.timezone if bundle.conditioning else "UTC"  # TEMP
-    zone = getattr(bundle, "timezone", zone)
-    return Options(Speaker("replay", monitor, ZoneInfo(zone)), rules or Rules())
+    return Options(Speaker("replay", monitor, ZoneInfo(bundle.timezone)), rules or Rules())
 
 
 def replay(

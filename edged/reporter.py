@@ -54,7 +54,7 @@ class Reporter:
         self.names = self.upkeep.roster.names if self.upkeep else names
         """By slot."""
         self.speaker = options.speaker
-        self.result = Result(-1, 0.0, getattr(self.engine, "limit", bundle.h), 0, False, None)
+        self.result = Result(-1, 0.0, self.engine.limit, 0, False, None)
         """Of the last step."""
         self.time: float | None = None
         self.open: dict[str, Payload] = {}
@@ -89,8 +89,8 @@ class Reporter:
         self._silence.observe(values)
         if self._excused or shelf.streams:
             self._silence.excuse(self._need_not_speak())
-        if len(getattr(self.engine, "off", ())):
-            self._silence.let_rest(self.engine.off)
+        if (off := self.engine.off).size:
+            self._silence.let_rest(off)
         if result.incidents or shelf.changes != self._shelf_changes:
             said += self._tell(result.incidents, result.event, time)
         if result.step % self._silent_every == 0:
@@ -151,6 +151,10 @@ class Reporter:
         return self.speaker.incidents(self.result.step, time, self.open.values(), self.engine.shelf)
 
     def snapshot(self) -> dict[str, Any]:
+        learning = self.upkeep and {
+            "learning": self.upkeep.snapshot(),
+            "published": [self.result.g, self.result.h],
+        }
         return {
             "engine": self.engine.snapshot(),
             "active": self.result.active,
@@ -159,7 +163,7 @@ class Reporter:
             "silent_slots": self._silent_slots.astype(np.int64),
             "silence": self._silence.snapshot(),
             "runs": list(self._runs),
-        } | ({"learning": self.upkeep.snapshot()} if self.upkeep else {})
+        } | (learning or {})
 
     def restore(self, state: dict[str, Any]) -> None:
         if self.upkeep:
@@ -169,14 +173,8 @@ class Reporter:
         engine.restore(state["engine"])
         self.time, self._shelf_changes = state["time"], engine.shelf.changes
         step, active = engine.register.step, int(state["active"])
-        self.result = Result(
-            step,
-            engine.g,
-            getattr(engine, "limit", self._bundle.h),
-            active,
-            engine.alarm.open,
-            None,
-        )
+        g, h = state["published"] if self.upkeep else (engine.g, engine.limit)
+        self.result = Result(step, g, h, active, engine.alarm.open, None)
         self.open = {one.id: said["open"][one.id] for one in engine.register.open}
         self.alarm, self.silent = said["alarm"], said["silent"]
         self._silent_slots = state["silent_slots"].astype(np.intp)

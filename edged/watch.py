@@ -231,4 +231,5 @@ class Watch:
         slots = np.flatnonzero(w > 0)
         if len(slots) > _TOP_STREAMS:
             slots = slots[np.argpartition(w[slots], -_TOP_STREAMS)[-_TOP_STREAMS:]]
-        return tuple((names[slot], float(w[slot])) for slot in sorted(slots, key=lambda s: -w[s]))
+        strongest_first = sorted(slots.tolist(), key=lambda slot: -w[slot])
+        return tuple((names[slot], float(w[slot])) for slot in strongest_first if names[slot])

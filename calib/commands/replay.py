@@ -162,13 +162,7 @@ def _load(
     if args.arl0:
         monitor = with_arl0(bundle_of(monitor).period_s)
     bundle = bundle_of(monitor)
-    if not options.timezone and (zone := _zone(bundle)) != "UTC":
+    if not options.timezone and bundle.timezone != "UTC":
         # The bundle's cycles go by the site's hour, so local times must be read as `fit` read them.
-        options = replace(options, timezone=zone)
+        options = replace(options, timezone=bundle.timezone)
     return monitor, bundle, read_for(bundle, args.data, options), options
-
-
-def _zone(bundle):  # TEMP
-    return getattr(
-        bundle, "timezone", bundle.conditioning.timezone if bundle.conditioning else "UTC"
-    )

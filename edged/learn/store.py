@@ -162,7 +162,7 @@ class Store:
         age_s = times[newest_first[0]] - times[newest_first]
         fresh = steps[newest_first] >= self.steps - self.span
         rows = newest_first[fresh & (age_s >= 0) & (age_s < self.span * self._period_s)]
-        return rows[np.unique(times[rows], return_index=True)[1]]
+        return np.asarray(rows[np.unique(times[rows], return_index=True)[1]])
 
 
 def _is_dropped(tier: int, steps: int) -> bool:

@@ -1,15 +1,16 @@
 """One refit, with all that it needs, so that it can be done anywhere and done again."""
 
-from __future__ import annotations  # TEMP
-
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from edged.kernels.arrays import Integers
+from edged.learn.learner import learn
 from edged.learn.past import Past
 from edged.learn.store import Store
+from edged.model.cleaning import Given
+from edged.model.parameters import Parameters
 from edged.refit.exclusions import Exclusions
 
 
@@ -26,7 +27,7 @@ class Job:
     store: dict[str, Any]
     excluded: Integers
     given: Given
-    present: Parameters | None
+    present: Parameters
 
     @property
     def lag_s(self) -> float:
@@ -35,8 +36,6 @@ class Job:
 
     def run(self) -> tuple[Parameters, int]:
         """Return the model, and how many of the store's files could not be read."""
-        from edged.learn.learner import learn  # TEMP
-
         rows = Store.restored(self.store).read(self.width)
         Exclusions(self.excluded).blank(rows)
         follows = np.diff(rows.steps, prepend=-2) == 1
@@ -44,16 +43,13 @@ class Job:
         return learn(past, self.given, self.present), rows.lost
 
     def write(self) -> dict[str, Any]:
-        present = None if self.present is None else self.present.write()
-        return vars(self) | {"given": self.given.write(), "present": present}
+        return vars(self) | {"given": self.given.write(), "present": self.present.write()}
 
     @classmethod
     def read(cls, saved: dict[str, Any]) -> Self:
-        from edged.learn.learner import Given  # TEMP
-        from edged.model.parameters import Parameters  # TEMP
-
-        present = None if saved["present"] is None else Parameters.read(saved["present"])
-        return cls(**saved | {"given": Given.read(saved["given"]), "present": present})
+        given, present = Given.read(saved["given"]), Parameters.read(saved["present"])
+        fields: dict[str, Any] = saved | {"given": given, "present": present}
+        return cls(**fields)
 
 
 class RefitFailed(Exception):

@@ -139,7 +139,7 @@ class Upkeep:
             return False
         if len(roster.names) > bundle.size or self.refits or bundle.parameters is None:
             return True
-        fitted_on = min(float(bundle.parameters.span_s.min()) / bundle.period_s, store.span)
+        fitted_on = min(float(bundle.parameters.span_s.max()) / bundle.period_s, store.span)
         return store.steps >= 0.9 * fitted_on
 
     def _adopt(self, job: Job) -> None:

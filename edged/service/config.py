@@ -21,6 +21,7 @@ from edged.ingest.aligner import Clock
 from edged.ingest.limits import Limits
 from edged.ingest.source import Source, Zone
 from edged.messages import Speaker
+from edged.model.cleaning import MOST_CODES
 from edged.patterns import any_of
 from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
@@ -62,7 +63,7 @@ class StreamTable(Table):
     low: Number | None = None
     min_change: Annotated[Number, Field(ge=0)] | None = None
     kind: Literal["level", "total", "angle", "state"] | None = None
-    invalid: tuple[Number, ...] | None = None
+    invalid: Annotated[tuple[Number, ...], Field(max_length=MOST_CODES)] | None = None
     only_while: _Stream | None = None
 
     @model_validator(mode="after")
@@ -115,9 +116,7 @@ class MonitorConfig(Table):
         return self.bundle is None or bool(self.learn)
 
     def options(self, gateway: str, bundle: Bundle) -> Options:
-        fitted_in = bundle.conditioning.timezone if bundle.conditioning else "UTC"  # TEMP
-        fitted_in = getattr(bundle, "timezone", fitted_in)
-        zone = self.timezone or (None if fitted_in == "UTC" else fitted_in)
+        zone = self.timezone or (None if bundle.timezone == "UTC" else bundle.timezone)
         streams = tuple(StreamRule(**table.model_dump()) for table in self.streams)
         return Options(
             Speaker(gateway, self.name, ZoneInfo(zone) if zone else None),

@@ -248,7 +248,7 @@ def _introduce(equipment: Equipment) -> None:
             fix = "`edged check` lists the names"
             log.warning("a [[monitor.stream]] matches no watched stream", match=pattern, fix=fix)
     told = any(one.kind or one.invalid or one.only_while for one in config.streams)
-    if told and getattr(bundle, "parameters", None) is None and not config.learns:
+    if told and bundle.parameters is None:
         fix = "make the bundle with this release's `calib fit`"
         log.warning("kind, invalid and only_while do nothing here", monitor=config.name, fix=fix)
     budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s

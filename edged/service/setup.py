@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from edged.bundle import load_bundle
+from edged.bundle import load_bundle, starting_bundle
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.ingest.decoder import Decoder
@@ -55,8 +55,6 @@ def bundle_of(monitor: MonitorConfig, origin: Origin | None = None) -> Bundle:
     """Return what a monitor starts from. With no period at all, it is a stand-in at one second."""
     budget, period = monitor.false_alarm_every, monitor.period
     if monitor.bundle is None:
-        from edged.bundle import starting_bundle  # TEMP
-
         assert budget is not None
         if period and budget < _FEWEST_STEPS_A_BUDGET * period:
             raise InputError(
@@ -66,7 +64,7 @@ def bundle_of(monitor: MonitorConfig, origin: Origin | None = None) -> Bundle:
         period_s, timezone = origin or Origin(1.0, local_zone())
         return starting_bundle(budget, period or period_s, monitor.timezone or timezone)
     bundle = load_bundle(monitor.bundle)
-    if (monitor.learn or budget) and getattr(bundle, "parameters", None) is None:
+    if (monitor.learn or budget) and bundle.parameters is None:
         raise InputError(
             f"{monitor.bundle}: {'learn' if monitor.learn else 'another false_alarm_every'} needs "
             "a bundle from this release's `calib fit`; fit again, or do without"

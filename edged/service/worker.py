@@ -9,15 +9,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from edged.kernels.jit import compiled
+from edged.model.parameters import Parameters
 from edged.refit.job import Job, RefitFailed
 from edged.service.background import in_background
 from edged.service.log import log
-
-if TYPE_CHECKING:  # TEMP
-    from edged.model.parameters import Parameters
 
 Idle = Callable[[float], bool]
 """Keeps the daemon alive for up to so many seconds. False if it cannot afford to wait longer."""
@@ -40,7 +37,7 @@ class Worker:
         self._attempt, self._may_wait = _Attempt(job), True
         log.info("refitting", monitor=self._monitor, step=job.store["steps"])
 
-    def finish(self, job: Job) -> "Parameters | None":
+    def finish(self, job: Job) -> Parameters | None:
         attempt = self._attempt
         assert attempt is not None
         if self._may_wait and self._idle and attempt.age_s < job.lag_s / 2:
@@ -86,9 +83,7 @@ class _Attempt:
             if self._process and not self.outcome.done():
                 self._process.kill()
 
-    def _run(self, job: Job) -> "tuple[Parameters, int]":
-        from edged.model.parameters import Parameters  # TEMP
-
+    def _run(self, job: Job) -> tuple[Parameters, int]:
         with self._lock:
             if self._cancelled:
                 raise RefitFailed("it was cancelled")
