@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 
 from edged.compat import bundle_v1
-from edged.detect.calibration import Bundle
+from edged.detect.calibration import Bundle, Learnt
 from edged.detect.distribution import Distribution
 from edged.detect.global_statistics import GLOBAL_KINDS, GlobalChoice
 from edged.detect.local import LOCAL_KINDS
 from edged.errors import InputError
 from edged.files import Format, checksum, seal, write_atomically
+from edged.model.parameters import Parameters
 
-VERSION = 1
-_FORMAT = Format("bundle", VERSION)
+VERSION = 2
+_FORMAT = Format("bundle", VERSION, {1: dict})  # version 2 only adds `learnt`
+_STARTING = Path(__file__).with_name("starting.msgpack")
 
 
 def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
     content = {**_calibration(bundle), "made": bundle.made}
+    version = VERSION if bundle.learnt else 1  # so that older gateways can run a simulated one
     try:
-        write_atomically(Path(path), seal("bundle", VERSION, content))
+        write_atomically(Path(path), seal("bundle", version, content))
     except OSError as error:
         raise InputError(f"{path}: cannot write the bundle: {error.strerror}") from None
 
@@ -49,7 +52,21 @@ def load_bundle(path: str | os.PathLike[str]) -> Bundle:
     raise InputError(f"{path}: {cause}. `calib fit` and `calib simulate` make bundles.")
 
 
+def starting_bundle(false_alarm_every_s: float, period_s: float, timezone: str) -> Bundle:
+    """Return the bundle of a monitor that knows no stream yet. Its budget is not in its fingerprint."""
+    return dataclasses.replace(
+        load_bundle(_STARTING),
+        size=0,
+        streams=(),
+        period_s=period_s,
+        arl0=false_alarm_every_s / period_s,
+        learnt=Learnt.of_nothing(timezone, 0, period_s),
+        fingerprint=checksum(f"starting {float(period_s)} {timezone}".encode())[:16],
+    )
+
+
 def _calibration(bundle: Bundle) -> dict[str, Any]:
+    learnt = bundle.learnt
     return {
         "size": bundle.size,
         "streams": bundle.streams,
@@ -64,8 +81,8 @@ def _calibration(bundle: Bundle) -> dict[str, Any]:
         "seed": bundle.seed,
         "ignored": bundle.ignored,
         "usual_steps": bundle.usual_steps,
-        "conditioning": bundle.conditioning and bundle_v1.write_conditioning(bundle.conditioning),
-    }
+        "conditioning": None,
+    } | ({"learnt": vars(learnt) | {"parameters": learnt.parameters.write()}} if learnt else {})
 
 
 def _bundle(content: dict[str, Any]) -> Bundle:
@@ -74,7 +91,7 @@ def _bundle(content: dict[str, Any]) -> Bundle:
     for kind, known in ((local_kind, LOCAL_KINDS), (content["global"]["kind"], GLOBAL_KINDS)):
         if kind not in known:
             raise InputError(f"this edged has no statistic {kind!r}; upgrade edged")
-    fitted = content.get("conditioning") or None
+    fitted, learnt = content.get("conditioning") or None, content.get("learnt") or None
     return Bundle(
         size=int(content["size"]),
         streams=None if content["streams"] is None else tuple(content["streams"]),
@@ -90,6 +107,7 @@ def _bundle(content: dict[str, Any]) -> Bundle:
         ignored=tuple(content["ignored"]),
         usual_steps=content["usual_steps"],
         conditioning=fitted and bundle_v1.read_conditioning(fitted),
+        learnt=learnt and Learnt(**learnt | {"parameters": Parameters.read(learnt["parameters"])}),
         made=dict(content["made"]),
     )
 
@@ -117,5 +135,5 @@ def _check(bundle: Bundle) -> None:
     for part, sound in rules.items():
         if not sound:
             raise ValueError(f"bad {part}")
-    if bundle.conditioning is not None:
-        bundle.conditioning.check(bundle.size)
+    if fitted := bundle.learnt or bundle.conditioning:
+        fitted.check(bundle.size)

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 Schema = dict[str, str]
 """From each key in the checkpoint to the attribute that holds it. Only the keys are a format."""
@@ -28,6 +29,20 @@ class Saved:
                 raise ValueError(f"{key} has another shape or type")
             else:
                 setattr(self, name, stored)
+
+
+def carried(source: Any, target: Any, streams: NDArray[np.int64]) -> Any:
+    """Return a snapshot of another width: the target's, with some streams from the source.
+
+    The last axis of every array must be the stream. Whatever is no array comes from the source.
+    """
+    if isinstance(source, dict):
+        return {key: carried(one, target[key], streams) for key, one in source.items()}
+    if not isinstance(source, np.ndarray):
+        return source
+    merged = target.copy()
+    merged[..., streams] = source[..., streams]
+    return merged
 
 
 def _copy(value: Any) -> Any:

@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
     zone = reading.timezone or "UTC"
     try:
         arl0 = options.read_arl0(args, period_s)
-        fitted = fit_history(history, skips, period_s, zone, args.seed, simulate)
+        fitted = fit_history(history, skips, period_s, zone, simulate)
     except InputError:
         # There will be no summary, and the cause is often in how the files were read.
         for note in history.notes:

@@ -1,35 +1,36 @@
-"""The stages of a fit, in order."""
+"""The stages of a fit, in order: the gateway's own learner, and then a rehearsal on the history."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
-from calib.fitting.drift import drifts
-from calib.fitting.forecasts import Forecast, Forecaster, residuals
-from calib.fitting.grid import Grid
-from calib.fitting.models import StreamModel, join, learn_model
-from calib.fitting.scaling import OutOfFold, choose_scale
-from calib.fitting.steadiness import classify, clustering
-from calib.fitting.streams import LEAST_READINGS, Stream, prepare
-from calib.fitting.weighing import Weigher
-from calib.progress import Tick, in_parallel
-from edged.detect.calibration import Bundle
+from calib.fitting.caution import Rehearsed, choose_caution, testable_budget
+from calib.fitting.rehearsal import find_peaks, find_ratios
+from calib.fitting.stretches import level_errors, unusual_stretches
+from edged.detect.calibration import Bundle, Learnt
 from edged.errors import InputError
 from edged.ingest.aligner import Steps
-from edged.kernels.arrays import Flags
+from edged.kernels.arrays import Flags, Floats
+from edged.learn.learner import learn
+from edged.learn.past import Past
+from edged.learn.sample import LEAST_VALUES
+from edged.model.cleaning import Given
+from edged.model.parameters import Parameters
 
-T = TypeVar("T")
+_NOTHING_GIVEN = Given((), ())
 
 
 @dataclass(frozen=True)
 class Fit:
     bundle: Bundle
-    models: list[StreamModel]
-    grid: Grid
+    parameters: Parameters
+    names: tuple[str, ...]
+    times: Floats
     used: Flags
     """The steps that had a reading to learn from."""
+    set_aside: list[list[slice]]
+    """Each stream's rows that are nothing like its others."""
     peaks: list[tuple[int, int]]
     """The row and stream of the few sharp changes, if any, that cost much sensitivity."""
 
@@ -41,68 +42,41 @@ def fit(
     *,
     period_s: float,
     timezone: str,
-    seed: int,
     calibrate: Callable[[int], Bundle],
 ) -> Fit:
     """Learn from the steps that are not skipped. `calibrate` simulates so many ideal streams."""
-    grid, random = Grid.of(steps.times, period_s, timezone), np.random.default_rng([seed, 2])
-
-    def for_each(label: str, count: int, task: Callable[[int, np.random.Generator], T]) -> list[T]:
-        def ticking(index: int, random: np.random.Generator, tick: Tick) -> T:
-            done = task(index, random)
-            tick(1)
-            return done
-
-        return in_parallel(label, ticking, count, random)
-
-    def read(index: int, _: object) -> Stream | None:
-        values = steps.values[:, index]
-        return prepare(names[index], np.where(skipped, np.nan, values), grid)
-
-    streams = [stream for stream in for_each("cycles", len(names), read) if stream]
-    if not streams:
+    enough = np.isfinite(steps.values)[~skipped].sum(axis=0) >= LEAST_VALUES
+    if not enough.any():
         raise InputError(
-            f"no stream has {LEAST_READINGS} fresh readings to learn from; give more history, or "
+            f"no stream has {LEAST_VALUES} readings to learn from; give more history, or "
             "a shorter --period if it has several readings in a step"
         )
-    size, used = len(streams), np.zeros(grid.times.size, np.bool_)
-    for stream in streams:
-        used |= np.isfinite(stream.values)
+    kept = tuple(name for name, keeps in zip(names, enough, strict=True) if keeps)
+    values = steps.values.compress(enough, axis=1)
+    values[skipped] = np.nan
+    past = Past(period_s, timezone, steps.times, values, np.arange(skipped.size) > 0)
 
-    def learn_forecasts() -> list[tuple[Forecast, Forecast | None]]:
-        forecaster = Forecaster(streams, grid)  # large, so it lives no longer than this
-        for_each("sampling", size, lambda index, _: forecaster.sample(index))
-        forecaster.shortlist()
-        return for_each("forecasts", size, lambda index, _: forecaster.learn(index))
+    parameters = learn(past, _NOTHING_GIVEN)
+    set_aside = [*map(unusual_stretches, level_errors(past, parameters))]
+    for stream, stretches in enumerate(set_aside):
+        for rows in stretches:
+            values[rows, stream] = np.nan
+    if any(set_aside):
+        parameters = learn(past, _NOTHING_GIVEN)
 
-    forecasts = learn_forecasts()
-
-    def examine(index: int, random: np.random.Generator) -> tuple[float, bool]:
-        left = residuals(streams, index, forecasts[index][0], grid)
-        return clustering(left, streams[index].resolution, random), drifts(left)
-
-    clusterings, drifting = np.array(for_each("steadiness", size, examine)).T
-    steadiness_of = classify(clusterings, int(used.sum()))
-    bundle = calibrate(size)
-    weigher = Weigher(bundle, int(used.sum()), int(drifting.sum()))
-    w, scores = np.empty((2, size, int(used.sum())), np.float32)
-
-    def learn(index: int, random: np.random.Generator) -> StreamModel:
-        model, its_w, its_scores = learn_model(
-            streams, index, forecasts[index], steadiness_of[index], grid, weigher, random
-        )
-        w[index], scores[index] = its_w[used], its_scores[used]
-        return model
-
-    models = for_each("lanes", size, learn)
-    as_assumed = all(model.plain and not model.peers for model in models)
-    scaling = choose_scale(bundle, OutOfFold(bundle, w, scores), w.shape[1], as_assumed)
-    bundle = replace(
-        bundle,
-        streams=tuple(stream.name for stream in streams),
-        usual_steps=np.array([stream.reporting.interval for stream in streams]),
-        conditioning=join(models, grid, timezone, scaling.scale),
-    )
+    used = np.isfinite(values).any(axis=1)
+    learnt = Learnt.of_nothing(timezone, len(kept), period_s)
+    learnt = replace(learnt, parameters=parameters, end_time=float(steps.times[-1]))
+    bundle = replace(calibrate(len(kept)), streams=kept, usual_steps=parameters.interval)
+    # A longer budget than the history can test is left to the growth of peaks.
+    tried = replace(bundle, arl0=testable_budget(bundle.arl0, int(used.sum())))
+    learnt = find_peaks(tried, learnt, past, used)
+    as_fitted, learning, scores = find_ratios(tried, learnt, past, used)
+    rehearsed = Rehearsed(tried, as_fitted, scores)
+    caution, learning_caution = map(choose_caution, (rehearsed, Rehearsed(tried, learning, scores)))
+    learnt = replace(learnt, caution=caution, learning_caution=learning_caution)
     rows = np.flatnonzero(used)
-    peaks = [(int(rows[row]), stream) for row, stream in scaling.peaks]
-    return Fit(bundle, models, grid, used, peaks)
+    peaks = [(int(rows[row]), stream) for row, stream in rehearsed.costly_peaks(caution)]
+    return Fit(
+        replace(bundle, learnt=learnt), parameters, kept, steps.times, used, set_aside, peaks
+    )

@@ -8,10 +8,11 @@ import numpy as np
 
 from calib.fitting.fit import Fit, fit
 from calib.fitting.sensitivity import smallest_catches
-from calib.fitting.streams import LEAST_READINGS
-from calib.fitting.summary import describe_fit, describe_stream
+from calib.fitting.summary import describe_fit, describe_streams
 from calib.fitting.trial import Trial, try_on_history
 from calib.history import History
+from calib.history.changes import hold_changes
+from calib.history.means import scatter
 from calib.history.notes import counted
 from calib.replay_summary import describe_reading
 from calib.report import write_report
@@ -19,6 +20,7 @@ from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.ingest.aligner import Steps, tabulate
 from edged.ingest.steps import LONGEST_HOLE
+from edged.learn.sample import LEAST_VALUES
 from edged.units import describe_duration
 
 _MOST_VALUES = 10**9
@@ -38,7 +40,6 @@ def fit_history(
     skips: Sequence[tuple[float, float]],
     period_s: float,
     timezone: str,
-    seed: int,
     calibrate: Callable[[int], Bundle],
 ) -> Fitted:
     """`skips` are times to leave out. `calibrate` simulates so many ideal streams.
@@ -47,9 +48,11 @@ def fit_history(
     """
     _check_size(history, period_s)
     names = list(history.streams)
-    steps = tabulate(list(history.streams.values()), period_s)
-    summary = [describe_reading(history, steps.times, period_s), *history.notes]
+    held = hold_changes(history, period_s)
+    steps = tabulate(list(held.streams.values()), period_s)
+    summary = [describe_reading(history, steps.times, period_s), *held.notes]
     history.streams.clear()
+    held.streams.clear()
     skipped = np.zeros(steps.times.size, np.bool_)
     for start, end in skips:
         skipped |= (steps.times + period_s > start) & (steps.times <= end)
@@ -57,29 +60,27 @@ def fit_history(
         hint = "" if skipped.any() else " None of those times is in the history; check --timezone."
         summary.append(f"Skipped {counted(int(skipped.sum()), 'step')}.{hint}")
 
-    fitted = fit(
-        names, steps, skipped, period_s=period_s, timezone=timezone, seed=seed, calibrate=calibrate
-    )
-    kept = set(fitted.bundle.streams or ())
-    few = f"fewer than {LEAST_READINGS} fresh readings to learn from"
+    fitted = fit(names, steps, skipped, period_s=period_s, timezone=timezone, calibrate=calibrate)
+    kept = set(fitted.names)
+    few = f"fewer than {LEAST_VALUES} readings to learn from"
     left_out = history.left_out | {name: few for name in names if name not in kept}
     if len(kept) < len(names):
         steps = Steps(steps.times, steps.values.compress([name in kept for name in names], axis=1))
     trial = try_on_history(fitted, steps)
     summary += describe_fit(fitted, trial, left_out, smallest_catches(fitted, steps.values))
-    made = fitted.bundle.made | {"summary": summary}
+    scatters = dict(zip(fitted.names, map(scatter, steps.values.T), strict=True))
+    made = fitted.bundle.made | {"summary": summary, "scatter": scatters}
     bundle = replace(fitted.bundle, ignored=tuple(left_out), made=made)
     return Fitted(bundle, summary, left_out, fitted, trial)
 
 
 def report_fit(fitted: Fitted, path: Path, title: str, timezone: str | None) -> None:
-    models = fitted.fit.models
     write_report(
         path,
         title=title,
         trace=fitted.trial.trace,
         summary=fitted.summary,
-        stream_notes={model.stream.name: describe_stream(fitted.fit, model) for model in models},
+        stream_notes=describe_streams(fitted.fit),
         left_out=fitted.left_out,
         timezone=timezone,
     )

@@ -6,9 +6,9 @@ from statistics import median
 import numpy as np
 
 from calib.fitting.fit import Fit
-from calib.fitting.measures import finite, scatter
 from edged.detect.calibration import Bundle
 from edged.kernels.arrays import Floats
+from edged.model.parameters import LEVEL
 from edged.monitor import Monitor
 
 WITHIN_STEPS = 200
@@ -34,12 +34,9 @@ def smallest_catches(fit: Fit, values: Floats) -> list[Catch] | None:
     `values` has the history's rows and the bundle's columns. None: no stream is fit to be shifted.
     """
     rows = np.flatnonzero(fit.used)[-WITHIN_STEPS - _LEAD_IN :]
-    spreads = {
-        index: model.stream.scale * scatter(finite(model.stream.deviations), 0)
-        for index, model in enumerate(fit.models)
-        if not model.stream.reporting.cleaning.total[0] and np.isfinite(values[rows, index]).any()
-    }
-    varying = [index for index, spread in spreads.items() if spread]
+    spreads, kinds = fit.parameters.spread[LEVEL], fit.parameters.kinds
+    levels = ~(kinds.total | kinds.closed) & (fit.parameters.highest > fit.parameters.lowest)
+    varying = np.flatnonzero(levels & np.isfinite(values[rows]).any(axis=0)).tolist()
     if not varying:
         return None
     tried = varying[:: -(-len(varying) // _STREAMS)]
@@ -48,14 +45,12 @@ def smallest_catches(fit: Fit, values: Floats) -> list[Catch] | None:
         if catches and size < 2.5 * catches[0].size:
             continue
         delays = {
-            index: _delay(
-                fit.bundle, fit.grid.times[rows], values[rows], index, size * spreads[index]
-            )
+            index: _delay(fit.bundle, fit.times[rows], values[rows], index, size * spreads[index])
             for index in tried
         }
         if (steps := median(delays.values())) < np.inf:
             example = next(index for index, delay in delays.items() if delay <= steps)
-            name = fit.models[example].stream.name
+            name = fit.names[example]
             catches.append(Catch(size, steps, name, size * spreads[example]))
         if len(catches) == 2:
             break

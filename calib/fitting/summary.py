@@ -1,36 +1,40 @@
 """A fit in plain words: what was learnt, what it promises, and where the history falls short."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import bdtrc
 
-from calib.fitting.cycles import DAY, WEEK
+from calib.fitting.caution import LEAST_ALARMS
 from calib.fitting.fit import Fit
-from calib.fitting.measures import FOLDS
-from calib.fitting.models import StreamModel
-from calib.fitting.scaling import LEAST_ALARMS
 from calib.fitting.sensitivity import SIZES, WITHIN_STEPS, Catch
-from calib.fitting.steadiness import LEAST_STEPS, RESTLESS, UNPROVEN
 from calib.fitting.trial import Trial
 from calib.history.notes import counted, listed
+from edged.kernels.arrays import Flags
+from edged.learn.cycles import LEAST_SPANS_S
+from edged.learn.learner import STEADY_AFTER
+from edged.model.clock import DAY_S, WEEK_S
+from edged.model.parameters import Parameters
 from edged.text import list_names, printable
 from edged.units import describe_duration, format_time
 
 _FEW_STRETCHES = 4
-_TRAITS: dict[str, Callable[[StreamModel], object]] = {
-    "daily cycle": lambda model: model.stream.day,
-    "weekly cycle": lambda model: model.stream.week,
-    "forecast from other streams": lambda model: model.peers,
-    "running total, watched by its rate": lambda model: model.stream.reporting.cleaning.total[0],
-    "slow, with its value repeated": lambda model: (
-        model.stream.reporting.cleaning.repeat_steps[0] > 1
-    ),
-    "lone wild values, which are ignored": lambda model: model.stream.reporting.glitches,
-    "constant, so any change raises an incident": lambda model: (
-        not model.stream.reporting.resolution
-    ),
-}
+_PARTS = 5
+
+
+def _traits(parameters: Parameters) -> dict[str, Flags]:
+    kinds = parameters.kinds
+    return {
+        "daily cycle": parameters.daily,
+        "weekly cycle": parameters.weekly,
+        "forecast from other streams": parameters.linked,
+        "running total, watched by its rate": kinds.total,
+        "angle": kinds.modulus > 0,
+        "state, so a new code raises an incident": kinds.state,
+        "error codes, which are ignored while they pass": ~np.isnan(kinds.codes[0]),
+        "off at set hours": parameters.off.any(axis=0),
+        "constant, so any change raises an incident": parameters.lowest == parameters.highest,
+    }
 
 
 def describe_fit(
@@ -48,13 +52,20 @@ def describe_fit(
     ]
 
 
-def describe_stream(fit: Fit, model: StreamModel) -> str:
-    names = [fit.models[peer].stream.name for peer in model.peers]
-    peers = list_names([name for name in names if name != model.stream.name], 3)
-    traits = [trait.replace("other streams", peers) for trait, has in _TRAITS.items() if has(model)]
-    if model.stream.set_aside:
-        traits.append(f"{counted(len(model.stream.set_aside), 'unusual spell')} set aside")
-    return "; ".join([*([] if model.steadiness is UNPROVEN else [model.steadiness.name]), *traits])
+def describe_streams(fit: Fit) -> dict[str, str]:
+    traits, notes = _traits(fit.parameters), {}
+    for stream, name in enumerate(fit.names):
+        peers = dict.fromkeys(fit.parameters.peers[..., stream].ravel().tolist())
+        others = list_names([fit.names[peer] for peer in peers if peer >= 0], 3)
+        its = [
+            trait.replace("other streams", others) for trait, has in traits.items() if has[stream]
+        ]
+        if fit.used.sum() >= STEADY_AFTER:
+            its.insert(0, "restless" if fit.parameters.restless[stream] else "steady")
+        if fit.set_aside[stream]:
+            its.append(f"{counted(len(fit.set_aside[stream]), 'unusual spell')} set aside")
+        notes[name] = "; ".join(its)
+    return notes
 
 
 def _left_out(left_out: Mapping[str, str]) -> Iterator[str]:
@@ -67,28 +78,26 @@ def _left_out(left_out: Mapping[str, str]) -> Iterator[str]:
 
 
 def _learnt(fit: Fit) -> Iterator[str]:
-    yield f"Watching {counted(len(fit.models), 'stream')}."
-    for trait, has in _TRAITS.items():
-        if names := [model.stream.name for model in fit.models if has(model)]:
-            yield f"  {trait}: {list_names(names, 3)}"
-    cyclic = any(model.stream.expected is not None for model in fit.models)
-    if cyclic and fit.bundle.conditioning is not None:
-        yield f"  Cycles follow the clock in {fit.bundle.conditioning.timezone} (--timezone)."
+    yield f"Watching {counted(len(fit.names), 'stream')}."
+    for trait, has in _traits(fit.parameters).items():
+        if has.any():
+            yield f"  {trait}: {_names(fit, has)}"
+    if fit.parameters.daily.any():
+        yield f"  Cycles follow the clock in {fit.bundle.timezone} (--timezone)."
 
 
 def _set_aside(fit: Fit) -> Iterator[str]:
-    times = fit.grid.times
+    times = fit.times
     found = [
-        f"{printable(model.stream.name)}, {format_time(times[rows.start])} to "
-        f"{format_time(times[rows.stop - 1])}"
-        for model in fit.models
-        for rows in model.stream.set_aside
+        f"{printable(name)}, {format_time(times[rows.start])} to {format_time(times[rows.stop - 1])}"
+        for name, stretches in zip(fit.names, fit.set_aside, strict=True)
+        for rows in stretches
     ]
     if found:
         yield f"Set aside {counted(len(found), 'spell')}, unlike the rest of that stream:"
     yield from listed(found)
     in_any = np.zeros(times.size, np.bool_)
-    for rows in (rows for model in fit.models for rows in model.stream.set_aside):
+    for rows in (rows for stretches in fit.set_aside for rows in stretches):
         in_any[rows] = True
     separate = np.count_nonzero(np.diff(in_any, prepend=False)[in_any])
     if separate > max(fit.used.sum() / fit.bundle.arl0, _FEW_STRETCHES):
@@ -108,7 +117,7 @@ def _false_alarms(fit: Fit, trial: Trial) -> Iterator[str]:
         f"{count} in this history, and a replay of it raises {counted(raised, 'incident')}"
         + (f", {excused:,} of them in times that were left out." if excused else ".")
     )
-    if 2 * sum(model.steadiness is RESTLESS for model in fit.models) > len(fit.models):
+    if steps >= STEADY_AFTER and fit.parameters.restless.mean() > 0.5:
         yield "  Most streams are restless. Such plants can have a few times as many."
 
 
@@ -119,8 +128,8 @@ def _peaks(fit: Fit) -> Iterator[str]:
             "were faults, leave them out with --skip and fit again:"
         )
     for row, stream in fit.peaks:
-        name = printable(fit.models[stream].stream.name)
-        yield f"  {name}, shortly before {format_time(fit.grid.times[row] + fit.bundle.period_s)}"
+        name = printable(fit.names[stream])
+        yield f"  {name}, shortly before {format_time(fit.times[row] + fit.bundle.period_s)}"
 
 
 def _catches(fit: Fit, catches: list[Catch] | None) -> Iterator[str]:
@@ -140,40 +149,48 @@ def _catches(fit: Fit, catches: list[Catch] | None) -> Iterator[str]:
 
 
 def _adopting(fit: Fit) -> Iterator[str]:
-    if names := [model.stream.name for model in fit.models if model.steadiness is RESTLESS]:
+    if fit.used.sum() >= STEADY_AFTER and fit.parameters.restless.any():
         yield (
-            f"Restless in this history: {list_names(names, 3)}. In such a stream a change within "
-            f"its usual range is adopted as normal after {_time(fit, 1 / RESTLESS.following)} or "
-            "so. A larger one keeps its incident open until the value is back, or adopt_after."
+            f"Restless in this history: {_names(fit, fit.parameters.restless)}. As fitted, such a "
+            "stream is watched for sharp changes, and one within its usual range is soon adopted "
+            "as normal. With learn = true it is also watched for slow ones."
         )
 
 
 def _shortfalls(fit: Fit, trial: Trial) -> Iterator[str]:
     steps, period_s = int(fit.used.sum()), fit.bundle.period_s
-    needed = max(LEAST_ALARMS * fit.bundle.arl0, LEAST_STEPS)
+    needed = max(LEAST_ALARMS * fit.bundle.arl0, STEADY_AFTER)
     if steps < needed:
         yield (
             f"Warning: the history is too short to back this budget, so false alarms may come more "
             f"often. It has {_time(fit, steps)} of readings; add {_time(fit, needed - steps)} and "
             "fit again."
         )
-    if steps < LEAST_STEPS:
+    if steps < STEADY_AFTER:
         yield (
-            f"  With less than {_time(fit, LEAST_STEPS)}, only sharp changes are looked for, and "
-            f"a moderate one is adopted as normal after {_time(fit, 1 / UNPROVEN.following)} or so."
+            f"  With less than {_time(fit, STEADY_AFTER)}, only sharp changes are looked for, and "
+            "a moderate one is soon adopted as normal."
         )
-    span_s = fit.grid.times[-1] - fit.grid.times[0] + period_s
-    for cycle in (DAY, WEEK):
-        if span_s < cycle.least_span_s and cycle.length_s < 2 * fit.bundle.arl0 * period_s:
-            more = describe_duration(cycle.least_span_s - span_s)
-            yield f"Learning a {cycle.name} cycle, if the site has one, takes {more} more history."
-    folds = np.bincount(np.cumsum(fit.used)[trial.false_alarms] * FOLDS // (steps + 1), minlength=1)
-    if FOLDS * bdtrc(folds.max() - 1, folds.sum(), 1 / FOLDS) < 0.01:
+    span_s = fit.times[-1] - fit.times[0] + period_s
+    for name, length_s, least_s in zip(
+        ("daily", "weekly"), (DAY_S, WEEK_S), LEAST_SPANS_S, strict=True
+    ):
+        if span_s < least_s and length_s < 2 * fit.bundle.arl0 * period_s:
+            more = describe_duration(least_s - span_s)
+            yield f"Learning a {name} cycle, if the site has one, takes {more} more history."
+    parts = np.bincount(
+        np.cumsum(fit.used)[trial.false_alarms] * _PARTS // (steps + 1), minlength=1
+    )
+    if _PARTS * bdtrc(parts.max() - 1, parts.sum(), 1 / _PARTS) < 0.01:
         yield (
-            f"Warning: the history is unstable, so it may not back the budget: {folds.max():,} of "
-            f"its {folds.sum():,} incidents fall in one fifth of it. If that time was not healthy, "
+            f"Warning: the history is unstable, so it may not back the budget: {parts.max():,} of "
+            f"its {parts.sum():,} incidents fall in one fifth of it. If that time was not healthy, "
             f"leave it out with --skip. If it was, add {_time(fit, steps)} more and fit again."
         )
+
+
+def _names(fit: Fit, streams: Flags) -> str:
+    return list_names([fit.names[one] for one in np.flatnonzero(streams)], 3)
 
 
 def _time(fit: Fit, steps: float) -> str:

@@ -19,9 +19,9 @@ class Trial:
 
 def try_on_history(fit: Fit, steps: Steps) -> Trial:
     """`steps` has a column for each of the bundle's streams."""
-    names = fit.bundle.streams or ()
+    names = fit.names
     trace = replay(Matched(names, steps, missing=(), unknown=()), fit.bundle)
-    set_aside = {model.stream.name: model.stream.set_aside for model in fit.models}
+    set_aside = dict(zip(names, fit.set_aside, strict=True))
     rows = [
         incident.raised
         for incident in trace.incidents

@@ -1,16 +1,18 @@
 """The schema of a bundle's `conditioning` in version 1, whose keys are older than today's names."""
 
-from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from edged.model.fitted.baselines import Drift
-from edged.model.fitted.cleaning import Cleaning
-from edged.model.fitted.conditioning import Conditioning
-from edged.model.fitted.cycles import Profile
-from edged.model.fitted.forecast import Terms
-from edged.model.fitted.lanes import SPREAD, Lanes
+from edged.compat.fitted_v1.baselines import Drift
+from edged.compat.fitted_v1.cleaning import Cleaning
+from edged.compat.fitted_v1.conditioning import Conditioning
+from edged.compat.fitted_v1.cycles import Profile
+from edged.compat.fitted_v1.evidence import FittedEvidence
+from edged.compat.fitted_v1.forecast import Terms
+from edged.compat.fitted_v1.lanes import Lanes
+from edged.compat.fitted_v1.model import FittedModel
+from edged.detect.calibration import Bundle
+from edged.detect.evidence import Evidence
+from edged.model.protocol import Model
 
 # The keys of each part, in the order of its class's fields.
 _KEYS: dict[type, tuple[str, ...]] = {
@@ -44,28 +46,7 @@ def read_conditioning(stored: dict[str, Any]) -> Conditioning:
     )
 
 
-def write_conditioning(model: Conditioning) -> dict[str, Any]:
-    def part(value: Any) -> dict[str, Any]:
-        values = (getattr(value, field.name) for field in fields(value))
-        return dict(zip(_KEYS[type(value)], values, strict=True))
-
-    return {
-        "timezone": model.timezone,
-        "end_time": model.end_time,
-        "habits": part(model.cleaning),
-        "day": part(model.day),
-        "week": part(model.week),
-        "terms": part(model.terms),
-        "drift": part(model.drift),
-        "tables": model.tables,
-        "lanes": part(model.lanes) | {"plunge": _fall_that_ends_an_alarm(model.lanes)},
-        "farthest": model.farthest,
-        "caution": model.evidence_scale,
-    }
-
-
-def _fall_that_ends_an_alarm(lanes: Lanes) -> Any:
-    """Only release 0.1.0 reads this, and it must be able to run a bundle of its own version."""
-    gains = lanes.gain.copy()
-    gains[SPREAD] *= 0.349  # which takes out the scale of a root of a score
-    return (8 * gains**2).astype(np.float32)
+def parts(bundle: Bundle) -> tuple[Model, Evidence]:
+    assert isinstance(bundle.conditioning, Conditioning)
+    model = FittedModel(bundle.conditioning, bundle.period_s)
+    return model, FittedEvidence(bundle, bundle.conditioning, model)

@@ -30,6 +30,7 @@ class Detector(Saved):
         self.w: Singles = evidence.w[0]
         self.presence = Presence(bundle.size, bundle.usual_steps)
         self._statistic = bundle.global_choice.build(bundle.distribution, bundle.size)
+        evidence.watch(self._statistic)
         share = float(np.interp(np.log10(bundle.arl0), *_CALM_SHARES))
         self.calm = self._statistic.part_way(bundle.h, share)
         """A G that shows nothing under way."""
@@ -65,6 +66,7 @@ class Detector(Saved):
         ):
             return None
         self._statistic.watch(presence.live)
+        self.evidence.watch(self._statistic)
         return np.flatnonzero(presence.gone)
 
     def combine(self) -> float:
@@ -100,3 +102,4 @@ class Detector(Saved):
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
         self._statistic.watch(self.presence.live)
+        self.evidence.watch(self._statistic)

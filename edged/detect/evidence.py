@@ -6,10 +6,14 @@ import numpy as np
 
 from edged.detect import onset
 from edged.detect.calibration import Bundle
+from edged.detect.global_statistics import GlobalStatistic
 from edged.kernels.arrays import Floats, Integers, Singles, aligned_zeros
 from edged.state import Saved, Schema
 
 RECENT = 64
+# The share of the false-name rate that one look at the streams may spend. Few looks come soon
+# enough after an incident's start for a stream to join it by chance.
+_SHARE_OF_A_LOOK = 0.16
 
 
 class Witnesses(NamedTuple):
@@ -29,6 +33,8 @@ class Evidence(Saved):
 
     def __init__(self, bundle: Bundle, scores_a_stream: int = 1, lanes: int = 1) -> None:
         self._local = bundle.local
+        self.naming_level = bundle.distribution.level(_SHARE_OF_A_LOOK * bundle.false_name_rate)
+        """A W at which a stream has clearly changed, if others have too."""
         self.state = self._local.blank(lanes * bundle.size)
         self.w = aligned_zeros(1, bundle.size)
         self._recent = aligned_zeros(RECENT, scores_a_stream, bundle.size)
@@ -46,6 +52,13 @@ class Evidence(Saved):
     @property
     def latest(self) -> Singles:
         return self._rows[self._row - 1]
+
+    def watch(self, statistic: GlobalStatistic) -> None:
+        """Hear of the statistic that W goes into, whenever its streams have changed."""
+
+    def suspicion(self) -> Singles:
+        """Return what to go by when the one stream that explains the others is sought."""
+        return np.asarray(self.w[0])
 
     def start_from(self, states: Singles) -> None:
         self.state[:] = states

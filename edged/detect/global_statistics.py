@@ -54,6 +54,15 @@ class GlobalStatistic(Saved):
         """Fill `g` for the last step again, as if these streams were healthy and had these W."""
         self.combine(w, w, g)
 
+    def alone(self, h: float) -> float:
+        """Return the W at which one stream passes the limit while the others are at 0."""
+        w, g, low, high = np.zeros((1, self._size), np.float32), np.empty(1), 1e-3, 1e6
+        while high > 1.001 * low:
+            w[0, 0] = middle = (low * high) ** 0.5
+            self.without(np.arange(self._size), w, g)
+            low, high = (low, middle) if g[0] > h else (middle, high)
+        return high
+
     def part_way(self, h: float, share: float) -> float:
         """Return G when the evidence has come this share of its way from typical to the limit."""
         w = self._distribution.expected(self._size, self._size).astype(np.float32)[None]

@@ -1,125 +1,208 @@
-"""The evidence against each stream of a fitted bundle, from a local statistic for each lane."""
+"""The evidence against each stream of a learnt model: W goes by its strongest lane."""
+
+from typing import Any
 
 import numpy as np
 
-from edged.detect import onset
-from edged.detect.blame import Blame
-from edged.detect.calibration import Bundle
+from edged.detect import lanes, onset
+from edged.detect.calibration import Bundle, Learnt
+from edged.detect.caution import GROWTH, Caution
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
-from edged.detect.evidence import Evidence, Witnesses
-from edged.kernels.arrays import Flags, Floats, Integers, Singles, aligned_zeros
-from edged.model.fitted.conditioning import Conditioning
-from edged.model.fitted.lanes import FORECASTS, LANES, OWN, PEERS, SPREAD
-from edged.model.fitted.model import FittedModel
+from edged.detect.evidence import RECENT, Evidence
+from edged.detect.global_statistics import GlobalStatistic
+from edged.detect.lanes import CUSUM, FORECAST_OF, IS_RUN, IS_SLOW, ROW_OF
+from edged.detect.peaks import USUAL, Peaks
+from edged.kernels.arrays import Floats, Integers, Singles, aligned_zeros
+from edged.kernels.jit import kernel
+from edged.model.baselines import QUICK, SIZE, SLOW
+from edged.model.clock import DAY_S
+from edged.model.learnt import RUN, LearntModel
+from edged.model.parameters import LEVEL, LINKED, LINKED_LEVEL, LINKED_NEXT, NEXT, Parameters
 from edged.state import Schema
+
+ORDINARY = 0.6
+"""Up to this ratio W is 0. Or a healthy change that moves all streams would use up the budget."""
+
+# The local statistic is fed so that it looks for shifts of 1.5, since real errors are seldom centred.
+_CUSUM_GAIN = 1 / 6
+# A monitor that learns goes by its usual peaks. One that stays as fitted will meet what its history
+# did not show, so it goes by the highest, and counts a restless stream's slow lanes for little.
+_TOWARDS_HIGHEST, _FROZEN_TOWARDS_HIGHEST = 0.1, 0.9
+_FROZEN_SLOW, _FROZEN_RUN = 0.1, 0.5
+# A fault spoils the forecasts of its peers, but only its own stream is at odds with itself as well.
+_ALONE = 2.0
+_LEVELS, _SURPRISES = range(2)  # the rows of the recent scores
 
 
 class LaneEvidence(Evidence):
-    schema = Evidence.schema | Schema(
-        lanes_w="_lanes_w", blame="_blame", witness="_witness", ties_broken="_ties_broken"
+    schema = Schema(
+        local="_cusums",
+        recent="_recent",
+        row="_row",
+        smoothed="smoothed",
+        scores="scores",
+        peaks="peaks",
+        caution="caution",
     )
-    wander = np.array([1.0, 0.0, 0.0])  # a LEVEL score is much like the one before
 
-    def __init__(self, bundle: Bundle, conditioning: Conditioning, model: FittedModel) -> None:
-        super().__init__(bundle, FORECASTS, LANES)
-        size, self._seed = bundle.size, bundle.seed
-        self._lanes, self._model = conditioning.lanes, model
-        self._blame = Blame(conditioning, bundle.top_level)
-        self.scores, self._lanes_w = aligned_zeros(1, size), aligned_zeros(LANES, size)
-        self._fed = np.zeros((1, LANES, size), np.float32)
-        self._flat = self._fed.reshape(1, -1), self._lanes_w.reshape(1, -1)
-        self._dithered, self._ties_broken = bool(self._lanes.dither.any()), 0
-        self._witness = np.arange(size)  # whose PEERS lane showed each pinned stream's fault
-        self._spoiled = np.empty(0, np.int64)  # the streams that have a pinned peer
+    def __init__(self, bundle: Bundle, learnt: Learnt, model: LearntModel, learns: bool) -> None:
+        super().__init__(bundle, scores_a_stream=2, lanes=2)
+        size, count = bundle.size, len(lanes.LANES)
+        self.model, self.learns, self._bundle = model, learns, bundle
+        self._naming_share = min(self.naming_level / bundle.sure_level, 1.0)
+        self._day = DAY_S / bundle.period_s
+        self._at_first = learnt.learning_caution if learns else learnt.caution
+        self.caution, self.peaks = Caution(bundle.arl0), Peaks(count, size, self._day)
+        self.peaks.start_from(learnt.peaks, learnt.block)
+        self._cusums = self.state.reshape(-1, 2, size)
+        self.inputs = np.full((CUSUM + 2, size), np.nan, np.float32)
+        self._no_inputs, self._fed = self.inputs.copy(), aligned_zeros(2, size)
+        self.smoothed, self.ratios = aligned_zeros(count, size), aligned_zeros(size)
+        self.scores, self._alone = aligned_zeros(1, size), 1.0
+        self._flat = self._fed.reshape(1, -1), self.inputs[CUSUM:].reshape(1, -1)
+        self.weigh()
+
+    @property
+    def room(self) -> Singles:
+        return self.inputs
+
+    @property
+    def latest(self) -> Singles:
+        return self.inputs[RUN:]
+
+    @property
+    def scale(self) -> float:
+        """What `ratios` are multiplied by, for the present caution."""
+        return 1 / (self._at_first * self.caution.steered)
+
+    def weigh(self) -> None:
+        """Work out from the usual peaks what turns each lane's sign into its ratio."""
+        peaks, parameters = self.peaks, self.model.parameters
+        usual = peaks.usual(_TOWARDS_HIGHEST if self.learns else _FROZEN_TOWARDS_HIGHEST)
+        self.watched = ~np.isnan(usual[~IS_RUN]).all(axis=0)
+        rarer = max(self.watched.sum(), 1) * self._bundle.arl0 * (1 - USUAL) / peaks.block
+        allowed = np.maximum(usual, lanes.LEAST[:, None]) * rarer**GROWTH
+        self.full_factors = np.nan_to_num(lanes.WEIGHT[:, None] / allowed).astype(np.float32)
+        self.factors = self.full_factors.copy()
+        if not self.learns:
+            self.factors[IS_SLOW] *= np.where(parameters.restless, _FROZEN_SLOW, 1)
+            self.factors[IS_RUN] *= _FROZEN_RUN
+        self.gains = lanes.gains_of(peaks.block, parameters.interval, self._day)
+
+    def watch(self, statistic: GlobalStatistic) -> None:
+        self._alone = statistic.alone(self._bundle.h)
+        self.naming_level = self._naming_share * self._alone
+        self._follow(self._no_inputs)
 
     def start_from(self, states: Singles) -> None:
-        """Only a lane that runs as the pool's did starts from it."""
-        size = self.w.size
-        plain = (self._lanes.gain[OWN] == 1) & (self._lanes.ideal > 0)
-        self.state[:, OWN * size : (OWN + 1) * size] = states * plain
-        self._local.update(self.state, np.full_like(self._flat[0], np.nan), self._flat[1])
-        self._blame.note(self.room[None], self.scores)
-        self._gather()
+        """W is 0 in ordinary conditions, so there is no steady state to draw."""
 
     def update(self) -> None:
-        scores = self.room[None]
-        self._row = (self._row + 1) % len(self._rows)
-        if self._spoiled.size:
-            scores = scores.copy()
-            scores[0, PEERS, self._spoiled] = np.nan
-        self._lanes.feed(scores, self._fed)
-        if self._dithered:
-            self._ties_broken += 1
-            random = np.random.default_rng([self._seed, self._ties_broken])
-            self._lanes.break_ties(self._fed, random)
+        _sort_out(self.inputs, self.scale, self._rows[self._row], self._fed, self.scores[0])
+        self._row = (self._row + 1) % RECENT
         self._local.update(self.state, *self._flat)
-        self._blame.note(scores, self.scores)
-        self._gather()
+        _take_roots(self._fed, self.inputs[CUSUM:])
+        self._follow(self.inputs)
+        if self.learns:
+            self.caution.step()
+            if self.peaks.step():
+                self.weigh()
 
     def forget(self, streams: Integers) -> None:
-        chosen = np.zeros((LANES, self.w.size), np.bool_)
-        chosen[:, streams] = True
-        self._blame.forget(streams)
-        self._recent[:, :, streams] = np.nan  # or the next fault would be dated in this one
-        self._drop(chosen, links=chosen[OWN, self._blame.owner])
+        self.smoothed[:, streams] = self._cusums[:, :, streams] = 0
+        self.ratios[streams] = self.w[0, streams] = 0
+        self._recent[:, :, streams] = np.nan  # or the next change would be dated inside this one
+
+    def drop(self, row: int, streams: Integers) -> None:
+        """Forget what one row of scores has shown of these streams."""
+        self.smoothed[np.ix_(lanes.SCORE_OF == row, streams)] = 0
+        if row in (QUICK + NEXT, QUICK + LINKED_NEXT):
+            self._cusums[:, row - QUICK - NEXT, streams] = 0
 
     def explain(self, streams: Integers) -> None:
         """A faulty stream explains whatever the lanes that rest on it show."""
-        owner, linked = self._blame.owner, self._blame.linked
-        if streams.size:
-            witness, by_evidence = np.arange(owner.size), np.argsort(linked, kind="stable")
-            witness[owner[by_evidence]] = by_evidence  # the last that is written stays
-            self._witness[streams] = witness[streams]
-        newly = self._model.spoiled.copy()
-        newly[self._spoiled] = False
-        self._spoiled = np.flatnonzero(self._model.spoiled)
-        self._drop(np.zeros((LANES, owner.size), np.bool_), links=newly)
+        rests = np.isin(self.model.parameters.peers, streams).any(axis=1)
+        explained = np.zeros_like(self.model.spoiled)
+        explained[LINKED, :] = rests & self.model.spoiled[LINKED, :]
+        self.smoothed[explained[FORECAST_OF]] = 0
+        self._cusums[:, 1, explained[LINKED_NEXT]] = 0
+        self._follow(self._no_inputs)
 
-    def witnesses(self, streams: Integers) -> Witnesses:
-        links, columns = self._model.links, np.tile(streams, (FORECASTS, 1))
-        lanes = columns[PEERS] = self._witness[streams]
-        alone = links.count(self._model.pinned)[lanes] == 1
-        signs = np.ones(columns.shape)
-        signs[PEERS] = 0
-        signs[PEERS, alone] = links.signs(lanes[alone], streams[alone])
-        return Witnesses(columns, signs)
+    def suspicion(self) -> Singles:
+        alone = (np.abs(self.smoothed) * self.factors)[~np.isin(FORECAST_OF, LINKED)].max(axis=0)
+        return np.asarray(self.ratios + _ALONE * alone)
+
+    def lane_ratios(self, streams: Integers) -> Singles:
+        return np.asarray(np.abs(self.smoothed[:, streams]) * self.factors[:, streams] * self.scale)
+
+    def stuck_for(self, streams: Integers) -> Floats:
+        unusual = self.lane_ratios(streams)[IS_RUN].max(axis=0) > ORDINARY
+        return np.asarray(np.maximum(self.model.repeats(streams), 0) * unusual)
 
     def onset(self, streams: Integers, intervals: Floats) -> tuple[Integers, Integers]:
-        blame, model = self._blame, self._model
-        evidence = self._lanes_w[:, streams] * blame.weight[:, streams] - blame.handicap[:, streams]
-        lane = evidence.argmax(axis=0)
-        witnessed, readings = self._local.describe(self.state, lane * self.w.size + streams)
-        noisy = lane == SPREAD
-        witnessed = np.where(noisy, np.where(witnessed == UP, NOISIER, QUIETER), witnessed)
-        follows = np.where(self._lanes.spread_of_peers[streams] > 0, PEERS, OWN)
-        scores = self.recent(np.where(noisy, follows, lane), streams)
-        changes, ages = onset.estimate(scores, witnessed, readings, intervals)
+        lane, columns = self.lane_ratios(streams).argmax(axis=0), np.arange(streams.size)
+        row, up = ROW_OF[lane], self.smoothed[lane, streams] > 0
+        kinds = np.where(row == SIZE, np.where(up, NOISIER, QUIETER), np.where(up, UP, DOWN))
+        readings = np.rint(2 / self.gains[lane, streams]).astype(np.int64)
+        lanes_of_local = np.maximum(row - CUSUM, 0) * self.w.size + streams
+        kinds, readings = np.where(
+            row >= CUSUM, self._local.describe(self.state, lanes_of_local), (kinds, readings)
+        )
+        of_level = np.isin(FORECAST_OF[lane], (LEVEL, LINKED_LEVEL))
+        scores = self.recent(np.where(of_level, _LEVELS, _SURPRISES), streams[columns])
+        estimated, ages = onset.estimate(scores, kinds, readings, intervals)
+        # A slow lane knows the kind of change better than the last few scores do.
+        kinds = np.where(IS_SLOW[lane] | (estimated == QUIETER), kinds, estimated)
+        # A run knows its own length.
+        run = np.maximum(self.model.repeats(streams), self.model.strange_for(streams))
+        run = np.rint(np.maximum(run, 1) * intervals).astype(np.int64)
+        value, expected, *_ = self.model.compare(streams)
+        sides = np.where(value > expected, UP, DOWN)
+        return np.where(IS_RUN[lane], sides, kinds), np.where(IS_RUN[lane], run, ages)
 
-        # A run of one value, or outside the history, knows its own length.
-        crept = model.creep.readings[streams] * (model.creep.evidence[streams] > 0)
-        run = np.rint(np.maximum(model.stuck_for(streams), crept) * intervals).astype(np.int64)
-        value, expected, *_ = model.compare(streams)
-        # A switch's scores are always quiet, so only the SPREAD lane may call it quieter.
-        kinds = np.where(noisy | (changes == QUIETER), witnessed, changes)
-        kinds = np.where(crept > 0, np.where(value > expected, UP, DOWN), kinds)
-        return kinds, np.where(run > 0, run, ages)
+    def adopt(self, parameters: Parameters) -> None:
+        other = self.model.switch(parameters)
+        if other.size:
+            self.forget(other)
+            self.peaks.forget(other)
+        self.weigh()
 
-    def restore(self, snapshot: dict[str, object]) -> None:
+    def recent_levels(self, streams: Integers) -> Singles:
+        return self.recent(_LEVELS, streams)
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
-        if not ((self._witness >= 0) & (self._witness < self.w.size)).all():
-            raise ValueError("impossible witness")
-        self._spoiled = np.flatnonzero(self._model.spoiled)
-        self._gather()
+        self.weigh()
+        self._follow(self._no_inputs)
 
-    def _gather(self) -> None:
-        self._blame.gather(self._lanes_w, self._model.repeats, self.w)
-        if self._model.creep.watching:
-            np.maximum(self.w, self._model.creep.evidence, out=self.w)
+    def _follow(self, inputs: Singles) -> None:
+        kept = self.smoothed, self.peaks.highest, self.ratios
+        lanes.follow(inputs, self.model.pinned, self.gains, self.factors, *kept)
+        lanes.to_evidence(self.ratios, self.scale, ORDINARY, self._alone, self.w)
 
-    def _drop(self, lanes: Flags, links: Flags) -> None:
-        """Forget these lanes, and those of these streams' lanes that have peers in them."""
-        lanes[PEERS] |= links
-        lanes[SPREAD] |= links & (self._lanes.spread_of_peers > 0)
-        self.state[:, np.flatnonzero(lanes)] = 0
-        self._lanes_w[lanes] = 0
-        self._gather()
+
+_GAIN, _ZERO = np.array([_CUSUM_GAIN, 0], np.float32)
+
+
+@kernel
+def _sort_out(
+    inputs: Singles, scale: float, recent: Singles, fed: Singles, scores: Singles
+) -> None:
+    """Note each stream's sharpest level score and surprise, and feed the local statistic."""
+    level, linked_level = inputs[SLOW + LEVEL], inputs[SLOW + LINKED_LEVEL]
+    surprise, linked_surprise = inputs[QUICK + NEXT], inputs[QUICK + LINKED_NEXT]
+    heard, share = inputs[RUN], np.float32(min(scale, 1.0))
+    for i in range(scores.size):
+        a, b, c, d = level[i], linked_level[i], surprise[i], linked_surprise[i]
+        sharpest = d if d == d else c
+        recent[_LEVELS, i], recent[_SURPRISES, i] = b if b == b else a, sharpest
+        fed[0, i], fed[1, i] = _GAIN * c, _GAIN * d
+        scores[i] = share * sharpest if sharpest == sharpest else _ZERO * heard[i]
+
+
+@kernel
+def _take_roots(fed: Singles, cusums: Singles) -> None:
+    """The root of a CUSUM grows as a smoothed score does."""
+    for row in range(len(fed)):
+        for i in range(fed.shape[1]):
+            cusums[row, i] = np.sqrt(cusums[row, i]) / _GAIN + _ZERO * fed[row, i]

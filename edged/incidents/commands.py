@@ -109,6 +109,7 @@ def _choose(command: Command, register: Register, size: int) -> tuple[Integers, 
         names = register.settings.names
         chosen[len(names) :] = False
         chosen[: len(names)] = _matching(command.streams, names, "no stream")
+        chosen[: len(names)] &= np.array(names) != ""  # a vacant slot
     if command.incident is not None:
         found = [incident for incident in register.open if incident.id == command.incident]
         if not found:

@@ -4,7 +4,9 @@ import numpy as np
 
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.detector import Detector
+from edged.detect.lane_evidence import LaneEvidence
 from edged.incidents.events import HIGH, LOW, NAMED, ROW, STUCK, Rows
+from edged.incidents.fading import Fading
 from edged.incidents.recovery import Recovery
 from edged.incidents.thresholds import Thresholds
 from edged.kernels.arrays import Flags, Floats, Integers
@@ -23,8 +25,13 @@ class Faults(Saved):
 
     def __init__(self, model: Model, detector: Detector) -> None:
         self._model, self._detector = model, detector
-        self._recovery = Recovery(detector.evidence, detector.bundle.arl0)
-        self.thresholds = Thresholds(model.pinned.size, model)
+        evidence = detector.evidence
+        self._recovery = (
+            Fading(evidence)
+            if isinstance(evidence, LaneEvidence)
+            else Recovery(model, evidence, detector.bundle.arl0)
+        )
+        self.thresholds = Thresholds(model, self._recovery.stuck_for)
         self.streams = np.empty(0, np.int64)
 
     def take_in(self, streams: Integers, kinds: Integers, ages: Integers) -> Rows:
@@ -42,14 +49,11 @@ class Faults(Saved):
     def watch(self, streams: Integers, ended: Integers, named: Integers) -> None:
         """Hear of all the named streams, and how many each incident has let go and has left."""
         self.streams = streams
-        self._recovery.watch(streams, ended, named, self._model.leeway(streams))
+        self._recovery.watch(streams, ended, named)
 
     def follow(self) -> Integers | None:
         """Take a step. Return the streams whose scores are usual again, if any."""
-        streams = self.streams
-        unlike = self._model.unlike_history(streams)
-        stuck = unlike & (self._model.stuck_for(streams) > 0) if unlike.any() else unlike
-        return self._recovery.follow(unlike | self.beyond_limit(streams), stuck)
+        return self._recovery.follow(self.beyond_limit(self.streams))
 
     def beyond_limit(self, streams: Integers) -> Flags:
         return np.asarray(self.thresholds.sides[streams] != 0)
@@ -77,7 +81,7 @@ class Faults(Saved):
         showing = recovery.in_fault(streams)
         recovery.reconsider(streams[showing])
         kinds, sides = recovery.kinds[streams], self.thresholds.sides[streams]
-        stuck, off = model.stuck_for(streams) > 0, rows["value"] - rows["expected"]
+        stuck, off = recovery.stuck_for(streams) > 0, rows["value"] - rows["expected"]
         far = np.abs(off) > _FAR * model.compare(streams).spread
         # A forecast follows a jump at once, and so takes it for a moment of noise.
         jump = (kinds == NOISIER) & model.jumped(streams) & recovery.had_one_surprise(streams)
@@ -130,7 +134,7 @@ class Faults(Saved):
 
     def quieter_and_stuck(self, streams: Integers) -> tuple[Flags, Flags]:
         quieter = self._model.pinned[streams] & (self._recovery.kinds[streams] == QUIETER)
-        return quieter, self._model.stuck_for(streams) > 0
+        return quieter, self._recovery.stuck_for(streams) > 0
 
 
 def _size(rows: Rows) -> Floats:

@@ -15,6 +15,7 @@ from edged.detect.evidence import Evidence
 from edged.incidents.events import STUCK
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import inlined, kernel
+from edged.model.protocol import Model
 from edged.state import Saved, Schema
 
 # A stream is back only if it is nearer to its baseline than to a fault of at most this shift or
@@ -47,9 +48,9 @@ class Recovery(Saved):
         kind="kinds", age="_ages", evidence="_back", in_fault="_fault", since_zero="_pending"
     )
 
-    def __init__(self, evidence: Evidence, arl0: float) -> None:
+    def __init__(self, model: Model, evidence: Evidence, arl0: float) -> None:
         lanes, size = evidence.room.shape
-        self._evidence = evidence
+        self._model, self._evidence, self.stuck_for = model, evidence, model.stuck_for
         self._most_readings = min(float(_MOST_READINGS), _SHARE_OF_BUDGET * arl0)
         self.kinds = np.zeros(size, np.int8)
         self._ages = np.zeros(size, np.float32)
@@ -58,14 +59,14 @@ class Recovery(Saved):
         self._fault = np.zeros((3, lanes, size), np.float32)
         self._pending = np.zeros_like(self._fault)
         none = np.empty(0, np.int64)
-        self.watch(none, none, none, np.empty(0))
+        self.watch(none, none, none)
 
-    def watch(self, streams: Integers, ended: Integers, named: Integers, leeway: Floats) -> None:
+    def watch(self, streams: Integers, ended: Integers, named: Integers) -> None:
         """Follow these streams from now on.
 
-        Each one's incident has let go of `ended` streams and has `named` left. Its scores may stay
-        as far from 0 as its `leeway` with no fault.
+        Each one's incident has let go of `ended` streams and has `named` left.
         """
+        leeway = self._model.leeway(streams)
         self._streams, self._witnesses = streams, self._evidence.witnesses(streams)
         hurry = np.log1p(ended) * np.minimum(ended / (ended + named) / _TELLING_SHARE, 1)
         self._shares = 1 / (1 + hurry / 3)
@@ -84,9 +85,12 @@ class Recovery(Saved):
         self.kinds[streams] = kinds
         self.reconsider(streams)
 
-    def follow(self, faulty: Flags, stuck: Flags) -> Integers | None:
-        """Take a step in which some are `faulty` whatever their scores. Return any that end."""
+    def follow(self, held: Flags) -> Integers | None:
+        """Take a step in which some are `held` whatever their scores. Return any that end."""
         streams, over = self._streams, self._over
+        unlike = self._model.unlike_history(streams)
+        stuck = unlike & (self.stuck_for(streams) > 0) if unlike.any() else unlike
+        faulty = unlike | held
         if stuck.any():
             # Its scores meanwhile say nothing of what it will read once it moves again.
             self.kinds[streams[stuck]], self._fault[:, :, streams[stuck]] = STUCK, 0

@@ -26,9 +26,6 @@ from edged.incidents.settings import Settings
 from edged.kernels.arrays import Flags, Floats, Integers
 from edged.model.protocol import Model
 
-# The share of the false-name rate that one look at the streams may spend. Few looks come soon
-# enough after an incident's start for a stream to join it by chance.
-_SHARE_OF_A_LOOK = 0.16
 # A change's estimated start may be off by this share of its age, and by so many of its readings.
 _DOUBT, _DOUBT_IN_READINGS = 1 / 3, 5
 # In readings: a weak fault may seem to pause for this long.
@@ -45,8 +42,8 @@ class Register:
     def __init__(self, model: Model, detector: Detector, settings: Settings) -> None:
         bundle = detector.bundle
         self._model, self._detector, self.settings = model, detector, settings
+        self._evidence = detector.evidence
         self._h, self._fingerprint = bundle.h, bundle.fingerprint
-        self._naming_level = bundle.distribution.level(_SHARE_OF_A_LOOK * bundle.false_name_rate)
         self.faults = Faults(model, detector)
         self._adoption = Adoption(bundle.size, bundle.period_s, settings.adopt_after_s)
         self.open: list[Incident] = []
@@ -81,7 +78,7 @@ class Register:
             g = detector.without(small) if small.size else g
             # Or it would pile up, and raise an incident on the first reading that strays.
             within = self.faults.thresholds.are_within(small)
-            if (piled_up := small[within & (detector.w[small] > self._naming_level)]).size:
+            if (piled_up := small[within & (detector.w[small] > self._evidence.naming_level)]).size:
                 detector.forget(piled_up)
         rest = g
         if explained.size and g > detector.calm:
@@ -188,11 +185,16 @@ class Register:
         w = np.where(self._free(small), self._detector.w, -1)
         if w.max() < 0:
             return
-        first = w.argmax(axis=0, keepdims=True)
+        suspicion = np.where(w > 0, self._evidence.suspicion(), w)
+        first = suspicion.argmax(axis=0, keepdims=True)
         onsets, ages = self._onsets(first)
         incident = self._place(onsets)
         # Only to raise an incident, or in a fault of many, is a stream named on weak evidence.
-        worth = incident.state == "new" or w.max() > self._naming_level or self._is_wide(incident)
+        worth = (
+            incident.state == "new"
+            or w.max() > self._evidence.naming_level
+            or self._is_wide(incident)
+        )
         if worth and (incident.rows.size < _HUGE or onsets.sudden[0]):
             self._add(incident, self.faults.take_in(first, onsets.kinds, ages), onsets.sudden)
             self._gather([incident], small)
@@ -201,10 +203,11 @@ class Register:
             self._tell(incident, "raise")
 
     def _place(self, first: Onsets) -> Incident:
-        """Return the oldest incident that is spreading or takes this change, or else a new one."""
+        """Return the oldest incident that this change may be part of, or else a new one."""
         step, grace = self.step, _RELAPSE * self._detector.presence.interval[first.streams]
         for incident in self.open:
-            if (incident.spreading and not first.sudden[0]) or incident.takes(first, grace)[0]:
+            near = incident.spreading or self._model.are_linked(first.streams[0], incident.named)
+            if (near and not first.sudden[0]) or incident.takes(first, grace)[0]:
                 break
         else:
             name = self.settings.name(int(first.streams[0]))
@@ -229,7 +232,9 @@ class Register:
 
     def _gather(self, looking: list[Incident], small: Integers) -> bool:
         """Name the streams that have clearly changed, and began with these. Say if any did."""
-        streams = np.flatnonzero(self._free(small) & (self._detector.w > self._naming_level))
+        streams = np.flatnonzero(
+            self._free(small) & (self._detector.w > self._evidence.naming_level)
+        )
         if not streams.size:
             return False
         onsets, ages = self._onsets(streams)

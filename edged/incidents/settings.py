@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from edged.incidents.events import PRIORITIES, Priority
 from edged.kernels.arrays import Integers
+from edged.model.cleaning import Given
 from edged.patterns import any_of
 
 ADOPT_AFTER_S = 7 * 86400.0
@@ -51,7 +52,15 @@ class Settings:
         self.min_change = np.zeros(size)
         self.limited = self.tolerant = np.empty(0, np.int64)
         """The streams that have a `high` or `low`, and those that have a `min_change`."""
+        self.gated = np.empty((2, 0), np.int64)
+        """The streams that have an `only_while`, and then the stream that each goes by."""
+        self._said: dict[str, dict[int, Any]] = {"kind": {}, "invalid": {}, "only_while": {}}
         self.refresh()
+
+    @property
+    def given(self) -> Given:
+        slots, kinds, invalid = range(self._known), self._said["kind"], self._said["invalid"]
+        return Given.of([*map(kinds.get, slots)], [invalid.get(slot, ()) for slot in slots])
 
     def refresh(self) -> None:
         """Work out the streams that have taken a slot since the last call."""
@@ -64,6 +73,13 @@ class Settings:
         self._known = len(self.names)
         self.limited = np.flatnonzero(np.isfinite(self.high) | np.isfinite(self.low))
         self.tolerant = np.flatnonzero(self.min_change)
+        slot_of, gates = (
+            {name: slot for slot, name in enumerate(self.names)},
+            self._said["only_while"],
+        )
+        # A pattern for a whole machine also matches its gate, which must stay watched.
+        pairs = [(s, slot_of[gate]) for s, gate in gates.items() if slot_of.get(gate, s) != s]
+        self.gated = np.array(pairs, np.int64).reshape(-1, 2).T
 
     def name(self, slot: int) -> str:
         return self.names[slot] if slot < len(self.names) else f"slot {slot}"
@@ -72,6 +88,9 @@ class Settings:
         return PRIORITIES[int(self._priorities[streams].max())]
 
     def _apply(self, rule: StreamRule, slot: int) -> None:
+        for key, said in self._said.items():
+            if getattr(rule, key) is not None:
+                said[slot] = getattr(rule, key)
         if rule.unit is not None:
             self.units[slot] = rule.unit
         if rule.priority is not None:

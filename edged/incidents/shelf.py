@@ -48,6 +48,9 @@ class Shelf:
         self.pause = None if whole else self.pause
         self._update()
 
+    def renamed(self) -> None:
+        self._find_slots()
+
     def advance(self, time: float) -> None:
         if self._early:
             self._count_from(time)

@@ -1,5 +1,7 @@
 """The user's own thresholds, in a stream's units: `high` and `low`, and `min_change`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from edged.incidents.settings import Settings
@@ -14,8 +16,8 @@ _BEYOND_NOISE = 5.0
 class Thresholds(Saved):
     schema = Schema(side="sides", heard_at="heard_at", excess="_excess")
 
-    def __init__(self, size: int, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, stuck_for: Callable[[Integers], Floats]) -> None:
+        self._model, self._stuck_for, size = model, stuck_for, model.pinned.size
         self.sides = np.zeros(size, np.int8)
         """1 where the latest reading is above `high`, and -1 where it is below `low`."""
         self.heard_at = np.zeros(size, np.int64)
@@ -43,7 +45,7 @@ class Thresholds(Saved):
         excess = self._excess[:, streams] = (self._excess[:, streams] + off).clip(
             0, 2 * bound + least
         )
-        worth = (excess.max(axis=0) > bound) | (model.stuck_for(streams) > 0)
+        worth = (excess.max(axis=0) > bound) | (self._stuck_for(streams) > 0)
         return np.asarray(streams[~(worth | model.pinned[streams])])
 
     def are_within(self, streams: Integers) -> Flags:

@@ -8,6 +8,7 @@ goes on from the doubted one, the total was reset, has wrapped, or really runs t
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class Given:
         if any(len(one) > MOST_CODES for one in codes):
             raise ValueError(f"a stream can have at most {MOST_CODES} invalid values")
         return cls(tuple(kinds), codes)
+
+    def write(self) -> dict[str, Any]:
+        return {"kinds": list(self.kinds), "invalid": [list(one) for one in self.invalid]}
+
+    @classmethod
+    def read(cls, stored: dict[str, Any]) -> "Given":
+        return cls.of(stored["kinds"], stored["invalid"])
 
     def said_of(self, slot: int) -> tuple[str | None, tuple[float, ...]]:
         return (self.kinds[slot], self.invalid[slot]) if slot < len(self.kinds) else (None, ())

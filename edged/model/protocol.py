@@ -46,12 +46,16 @@ class Model(Saved, ABC):
     def compare(self, streams: Integers) -> Comparison: ...
 
     @abstractmethod
-    def stuck_for(self, streams: Integers) -> Floats:
-        """Return for how many readings each has kept one value, or 0 if that is not unusual."""
-
-    @abstractmethod
     def relearn(self, streams: Integers, quieter: Flags, stuck: Flags) -> None:
         """Take these streams' next readings as normal. Some have become quieter, or stuck."""
+
+    def stuck_for(self, streams: Integers) -> Floats:
+        """Return for how many readings each has kept one value, if the model finds that unusual."""
+        return np.zeros(streams.size)
+
+    def are_linked(self, stream: int, others: Integers) -> bool:
+        """Say whether the slow movement of a stream is tied to that of any of the others."""
+        return False
 
     def pin(self, streams: Integers, readings: Integers) -> None:
         """Hear that so many of these streams' latest readings belong to a fault that goes on."""

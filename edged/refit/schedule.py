@@ -7,7 +7,7 @@ from edged.state import Saved, Schema
 
 FIRST_AFTER = 256
 """Steps from a stream's joining to the first refit. Fewer would teach too little."""
-EVERY_S = 3.5 * 86400.0
+EVERY_S = 7 * 86400.0
 # What a small board may take to start a process, and for each stream of a full store.
 _TO_START_S, _A_STREAM_S = 10.0, 0.6
 _RESTS = 4  # however often streams join, refits take at most one part in so many of the time

@@ -5,12 +5,12 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from edged.model.fitted import forecast
-from edged.model.fitted.baselines import Baselines, Drift
-from edged.model.fitted.cleaning import Cleaner, Cleaning
-from edged.model.fitted.cycles import DAY_S, Profile, SiteClock
-from edged.model.fitted.forecast import FEATURES, Memory, Terms
-from edged.model.fitted.tables import KNOTS, look_up, value_at
+from edged.compat.fitted_v1 import forecast
+from edged.compat.fitted_v1.baselines import Baselines, Drift
+from edged.compat.fitted_v1.cleaning import Cleaner, Cleaning
+from edged.compat.fitted_v1.cycles import DAY_S, Profile, SiteClock
+from edged.compat.fitted_v1.forecast import FEATURES, Memory, Terms
+from edged.compat.fitted_v1.tables import KNOTS, look_up, value_at
 
 NAN = np.nan
 

@@ -115,7 +115,6 @@ def fit_table(times, values, arl0=1000, timezone="UTC", **statistics):
         np.zeros(len(times), bool),
         period_s=period_s,
         timezone=timezone,
-        seed=0,
         calibrate=lambda size: replace(simulated(size, arl0, **statistics), period_s=period_s),
     )
 

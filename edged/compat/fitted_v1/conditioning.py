@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edged.compat.fitted_v1.baselines import Drift
+from edged.compat.fitted_v1.cleaning import Cleaning
+from edged.compat.fitted_v1.cycles import Profile
+from edged.compat.fitted_v1.forecast import FEATURES, Terms
+from edged.compat.fitted_v1.lanes import FORECASTS, LANES, Lanes
+from edged.compat.fitted_v1.tables import KNOTS
 from edged.kernels.arrays import Floats
-from edged.model.fitted.baselines import Drift
-from edged.model.fitted.cleaning import Cleaning
-from edged.model.fitted.cycles import Profile
-from edged.model.fitted.forecast import FEATURES, Terms
-from edged.model.fitted.lanes import FORECASTS, LANES, Lanes
-from edged.model.fitted.tables import KNOTS
 
 _LAST_TIME = 253_370_764_800  # the year 9999 begins
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from edged.compat.fitted_v1.forecast import CYCLE, NOW, Terms
+from edged.compat.fitted_v1.lanes import FORECASTS, LEVEL, OWN, PEERS
 from edged.kernels.arrays import Floats, Integers
-from edged.model.fitted.forecast import CYCLE, NOW, Terms
-from edged.model.fitted.lanes import FORECASTS, LEVEL, OWN, PEERS
 from edged.state import Saved, Schema
 
 # A lane must be so many times as sharp as the level to be worth asking.

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from edged.compat.fitted_v1.baselines import LEAST_SPREAD, Baselines
+from edged.compat.fitted_v1.cleaning import Cleaner
+from edged.compat.fitted_v1.conditioning import Conditioning
+from edged.compat.fitted_v1.creep import Creep
+from edged.compat.fitted_v1.forecast import FEATURES, Memory
+from edged.compat.fitted_v1.lanes import FORECASTS, LEVEL, OWN, PEERS
+from edged.compat.fitted_v1.links import Links
+from edged.compat.fitted_v1.sharpness import Sharpness
+from edged.compat.fitted_v1.tables import look_up
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
 from edged.model.clock import DAY_S, WEEK_S, SiteClock
-from edged.model.fitted.baselines import LEAST_SPREAD, Baselines
-from edged.model.fitted.cleaning import Cleaner
-from edged.model.fitted.conditioning import Conditioning
-from edged.model.fitted.creep import Creep
-from edged.model.fitted.forecast import FEATURES, Memory
-from edged.model.fitted.lanes import FORECASTS, LEVEL, OWN, PEERS
-from edged.model.fitted.links import Links
-from edged.model.fitted.sharpness import Sharpness
-from edged.model.fitted.tables import look_up
 from edged.model.protocol import Comparison, Model
 from edged.model.relearning import Relearning
 from edged.state import Schema

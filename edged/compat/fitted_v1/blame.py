@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from edged.compat.fitted_v1.conditioning import Conditioning
+from edged.compat.fitted_v1.forecast import Indexes
+from edged.compat.fitted_v1.lanes import LANES, LEVEL, OWN, PEERS, SPREAD
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.kernels.jit import inlined, kernel
-from edged.model.fitted.conditioning import Conditioning
-from edged.model.fitted.forecast import Indexes
-from edged.model.fitted.lanes import LANES, LEVEL, OWN, PEERS, SPREAD
 from edged.state import Saved, Schema
 
 _ZERO, _ONE = np.array([0, 1], np.float32)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from edged.compat.fitted_v1.forecast import FRESH, NOW, Terms
+from edged.compat.fitted_v1.lanes import PEERS
 from edged.kernels.arrays import Flags, Integers
-from edged.model.fitted.forecast import FRESH, NOW, Terms
-from edged.model.fitted.lanes import PEERS
 
 
 class Links:

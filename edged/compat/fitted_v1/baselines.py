@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edged.compat.fitted_v1.tables import FARTHEST
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import inlined, kernel
-from edged.model.fitted.tables import FARTHEST
 from edged.model.relearning import MEAN_SIZE
 from edged.state import Saved, Schema
 

@@ -5,10 +5,10 @@ Such a stream's level is followed, so a slow ramp gives its lanes no evidence ho
 
 import numpy as np
 
+from edged.compat.fitted_v1.conditioning import Conditioning
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
 from edged.model.clock import WEEK_S
-from edged.model.fitted.conditioning import Conditioning
 from edged.state import Saved, Schema
 
 # Times the farthest that the stream has been. A bundle whose evidence is scaled down allows more.

@@ -1,0 +1,123 @@
+"""The first half of learning, which needs each stream alone: its habits, and a sample of its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edged.kernels.arrays import Floats, Integers, Singles
+from edged.learn.cycles import learn_cycles
+from edged.learn.past import Past
+from edged.model.cleaning import Cleaner, Kinds
+from edged.model.clock import seconds_of_week
+from edged.model.forecasts import wrapped
+from edged.model.memory import Memory
+from edged.model.parameters import BEFORE_LAST, FEATURES, LAST, NOW, Parameters
+
+FRESH = FEATURES
+"""The sample has each step's own value after its features."""
+LEAST_VALUES = 30
+
+# Enough rows for a few dozen factors, and few enough for a gateway's memory.
+_ROWS = 3000
+_VALUES_AT_ONCE = 1 << 18
+# So many of the values at each end are brought in, so that a spike bends no cycle or link.
+_TRIMMED = 0.002
+# A stream rests at a value that has this share of its repeats.
+_RESTING = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    times: Floats
+    features: Singles
+    """By stream, feature and row: less the stream's `centre` if it is a value, over its `scale`."""
+    centre: Floats
+    scale: Floats
+    clustering: Floats
+    """How much its large moves keep together: 1 if not at all."""
+
+
+def examine(past: Past, kinds: Kinds) -> tuple[dict[str, Any], Sample]:
+    """Return parameters in the making, with each stream's habits, and the sample."""
+    steps, size = past.values.shape
+    # At random, since a fixed stride could miss every reading of a slow stream.
+    rows = np.sort(np.random.default_rng(0).permutation(steps)[:_ROWS])
+    features = np.empty((size, FEATURES + 1, rows.size), np.float32)
+    sample = Sample(
+        past.times[rows], features, np.zeros(size), np.ones(size), np.full(size, np.nan)
+    )
+    made = {name: np.copy(one) for name, one in vars(Parameters.unknown(size)).items()}
+    made["kinds"] = dict(vars(kinds))
+    seconds, elapsed = seconds_of_week(past.times, past.timezone, past.period_s), past.elapsed
+    width = max(_VALUES_AT_ONCE // steps, 1)
+    for first in range(0, size, width):
+        some = slice(first, first + width)
+        its_kinds = Kinds(**{name: one[..., some] for name, one in vars(kinds).items()})
+        values = np.ascontiguousarray(past.values[:, some])
+        fresh = np.empty_like(values)
+        Cleaner(its_kinds).take(values, elapsed, fresh)
+        for stream, column in enumerate(fresh.T, first):
+            _habits(column, past, stream, made, sample)
+        centre, scale = sample.centre[some], sample.scale[some]
+        levels = np.where(its_kinds.modulus > 0, np.nan, (fresh - centre) / scale)
+        week = learn_cycles(levels, past.times, seconds, past.period_s)
+        made["week"][:, some], made["week_scale"][some] = week.clip(-1e4, 1e4), scale
+
+        memory = Memory(Parameters.read(_columns(made, some)))
+        known = np.empty((steps, FEATURES, len(centre)))
+        memory.remember(fresh, seconds, elapsed, known)
+        known = np.concatenate([known[rows], fresh[rows, None]], axis=1)
+        known[:, [NOW, LAST, BEFORE_LAST, FRESH]] -= centre
+        features[some] = (known / scale).T
+    return made, sample
+
+
+def _habits(fresh: Floats, past: Past, stream: int, made: dict[str, Any], sample: Sample) -> None:
+    """Note them, and trim the values."""
+    rows = np.flatnonzero(~np.isnan(fresh))
+    if rows.size < LEAST_VALUES:
+        fresh[:] = np.nan
+        return
+    values, times, turn = fresh[rows], past.times[rows], made["kinds"]["modulus"][stream]
+    ordered = np.sort(values)
+    made["span_s"][stream] = times[-1] - times[0] + past.period_s
+    made["interval"][stream] = max(round(quantile(np.diff(times), 0.7) / past.period_s), 1)
+    made["lowest"][stream], made["highest"][stream] = ordered[0], ordered[-1]
+    moves = wrapped(np.diff(values), turn)
+    repeated, counts = np.unique(values[1:][moves == 0], return_counts=True)
+    if counts.size and counts.max() > _RESTING * counts.sum():
+        made["rest"][stream] = repeated[counts.argmax()]
+    sample.clustering[stream] = _clustering(np.abs(moves))
+    if turn:
+        sample.centre[stream] = mean_angle(values, turn)
+        return
+    trimmed = int(_TRIMMED * rows.size)
+    values = fresh[rows] = values.clip(ordered[trimmed], ordered[-1 - trimmed])
+    sample.centre[stream], sample.scale[stream] = values.mean(), np.ptp(values) and values.std()
+    sample.scale[stream] = sample.scale[stream] or 1.0
+
+
+def quantile(values: Floats, share: float) -> float:
+    place = int(share * (values.size - 1))
+    return float(np.partition(values, place)[place])
+
+
+def mean_angle(angles: Floats, turn: float) -> float:
+    return float(np.angle(np.exp(2j * np.pi / turn * angles).sum()) * turn / (2 * np.pi))
+
+
+def _clustering(sizes: Floats) -> float:
+    length = min(100, sizes.size // 20)
+    if length < 5 or not sizes.any():
+        return np.nan
+    ranks = np.searchsorted(np.sort(sizes[:: 1 + sizes.size // 256]), sizes).astype(np.float64)
+    blocks = ranks[: ranks.size // length * length].reshape(-1, length).mean(axis=1)
+    return float(length * blocks.var() / max(ranks.var(), 1e-9))
+
+
+def _columns(stored: dict[str, Any], streams: slice | Integers) -> dict[str, Any]:
+    return {
+        key: _columns(one, streams) if isinstance(one, dict) else one[..., streams].copy()
+        for key, one in stored.items()
+    }
