@@ -8,6 +8,7 @@ from calib.history.notes import counted, listed
 from calib.replay import Incident, Trace
 from calib.score import Score
 from edged.detect.calibration import Bundle
+from edged.ingest.means import warn_of_means
 from edged.kernels.arrays import Floats
 from edged.text import list_names
 from edged.units import describe_duration, format_time
@@ -32,6 +33,8 @@ def describe_replay(history: History, bundle: Bundle, trace: Trace) -> Iterator[
             f"The data has a reading about every {describe_duration(history.period_s)}, which is "
             "not the bundle's period. A step takes each stream's latest reading, or has a gap."
         )
+    if warning := warn_of_means(history.streams, bundle.made.get("scatter", {}), bundle.period_s):
+        yield warning
     if history.left_out:
         yield f"Left out of the data: {list_names(list(history.left_out))}."
     if matched.missing:

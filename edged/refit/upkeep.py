@@ -47,8 +47,8 @@ class Upkeep:
         self.engine = Engine(bundle, self.roster.names, rules)
         self.store, self.exclusions = Store(bundle.period_s), Exclusions()
         self.refits = self.failures = 0
-        self.learnt_to: float | None = None
-        """The time of the last step behind the present model, if that is from a refit."""
+        self.learnt_to = bundle.end_time if bundle.size else None
+        """The time of the last step behind the present model."""
         self.news: list[Refitted | Left] = []
         """For the caller to take."""
         self._bundle, self._rules = bundle, rules

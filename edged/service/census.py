@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from edged.detect.calibration import Bundle
 from edged.ingest.decoder import Decoder
 from edged.ingest.limits import Limits
+from edged.ingest.means import warn_of_means
 from edged.refit.roster import MOST_STREAMS
 from edged.service.config import MonitorConfig
 from edged.service.mqtt.reading import Received
@@ -18,6 +21,7 @@ _MOST_STREAMS = 200_000
 _MOST_LISTED = 200
 _LONGEST_NAME = 120
 _CLOCK_DOUBT_S = 60.0
+_MOST_READINGS_KEPT = 500_000
 
 
 @dataclass(slots=True)
@@ -44,6 +48,9 @@ class Census:
         """The streams that there would be without `include` and `exclude`."""
         self._streams: dict[str, _Stream] = {}
         self._retained: dict[str, None] = {}
+        self._scatter: dict[str, float] = bundle.made.get("scatter", {}) if bundle else {}
+        self._readings: dict[str, list[tuple[float, float]]] = {}
+        self._room = _MOST_READINGS_KEPT
 
     def introduce(self) -> str:
         name, path, bundle = self._monitor.name, self._monitor.bundle, self.bundle
@@ -89,12 +96,15 @@ class Census:
                         stream.count += 1
                         stream.last_at, stream.value = at, value
                         stream.lag_s = None if time is None else wall - time
+                        if self._room and name in self._scatter:
+                            self._keep(name, value, time, wall)
 
     def report(self, duration_s: float) -> Iterator[str]:
         yield f"Monitor {self._monitor.name}: {len(self._streams):,} streams seen"
         notes = (
             *self._table(duration_s),
             *self._comparison(duration_s),
+            *self._means(),
             *self._times(),
             *self._refusals(),
         )
@@ -170,6 +180,17 @@ class Census:
                 f"Readings can be {describe_duration(usual_s)} apart, so listen for longer, "
                 "with --duration."
             )
+
+    def _keep(self, name: str, value: float, time: float | None, wall: float) -> None:
+        moment = time if time and self._monitor.clock == "payload" else wall
+        self._readings.setdefault(name, []).append((moment, value))
+        self._room -= 1
+
+    def _means(self) -> Iterator[str]:
+        tables = {name: np.array(readings) for name, readings in self._readings.items()}
+        live = {name: (table[:, 0], table[:, 1]) for name, table in tables.items()}
+        if self.bundle and (warning := warn_of_means(live, self._scatter, self.bundle.period_s)):
+            yield warning
 
     def _times(self) -> Iterator[str]:
         if self._monitor.clock != "payload":

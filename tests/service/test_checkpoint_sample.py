@@ -13,7 +13,9 @@ import pytest
 
 from edged import Monitor, load_bundle
 from edged.files import seal, unseal
-from edged.service.checkpoint import FORMAT, VERSION
+from edged.learn.store import Store
+from edged.parts import Part
+from edged.service.checkpoint import FORMAT, VERSION, Checkpoints, peek
 from tests.model.test_fitted_monitor import readings
 from tests.support.broker import Broker, Listener, wait_until
 from tests.support.daemon import Daemon
@@ -34,6 +36,7 @@ from tests.support.gateway import (
     stepped,
     write_config,
 )
+from tests.support.learning import ROOMS, LearningScript, rooms
 from tests.test_release_0_1 import FIXTURES, PINS, pinned
 
 FIRST, TODAYS = FIXTURES / "checkpoint-1", FIXTURES / f"checkpoint-{VERSION}"
@@ -155,6 +158,29 @@ def test_the_layout_is_that_of_todays_samples(model):
     )
 
 
+def learning_script():
+    """A monitor with a model, a refit under way, an open incident and a sealed segment."""
+    table = rooms(576)
+    table[570:, 1] += 20
+    return LearningScript().run(ROOMS, table)
+
+
+def test_the_sample_of_a_learning_monitor_goes_on_with_its_store_and_its_refit():
+    """If the layouts differ, the checkpoint needs a new version and a migration."""
+    saved, script = peek(TODAYS / "learning", "gw")["plant"], learning_script()
+    assert layout(script.watch.snapshot()) == layout(saved)
+    stored = Store.restored(saved["reporter"]["learning"]["store"]).read(3)
+    np.testing.assert_array_equal(stored.values[:570], rooms(570))
+    script.watch.restore(saved)
+    script.poll()
+    assert script.watch.open
+    assert script.run(ROOMS, rooms(3, seed=2)).watch.progress()["refits"] == 3
+
+
+def test_a_part_of_version_1_stays_readable():
+    assert Part(FIXTURES / "part-v1.msgpack").read().tolist() == [[0, 1.7e9, 21.5]]
+
+
 def write_samples(folder):
     """Stop a daemon with a past incident, an acknowledged one, and a shelved stream."""
     shutil.copy(FIRST / "plant.msgpack", folder)
@@ -184,6 +210,10 @@ def write_samples(folder):
         monitor = Monitor(load_bundle(BUNDLES[model]))
         lives(monitor, values)
         (TODAYS / f"{model}.state").write_bytes(seal("state", VERSION, monitor.snapshot()))
+    shutil.rmtree(TODAYS / "learning", ignore_errors=True)
+    checkpoints = Checkpoints(TODAYS / "learning", "gw", lambda: None)
+    checkpoints.save(lambda: {"plant": learning_script().watch.snapshot()}, 0)
+    assert checkpoints.wait(60)
 
 
 if __name__ == "__main__":

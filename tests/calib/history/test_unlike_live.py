@@ -5,8 +5,8 @@ import pytest
 
 from calib.history import History, Series
 from calib.history.changes import hold_changes, stored_on_change
-from calib.history.means import scatter, warn_of_means
 from edged.ingest.aligner import tabulate
+from edged.ingest.means import scatter, warn_of_means
 from edged.units import format_time
 from tests.support.sensors import MONDAY, spells, wander
 
