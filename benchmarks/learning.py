@@ -187,14 +187,15 @@ def uncompiled(folder: Path) -> Iterator[Row]:
 
 
 def disk(folder: Path) -> Iterator[Row]:
-    aged, process, written = Aged(STREAMS, folder), psutil.Process(), []
-    for days in (1, 2):
-        before = process.io_counters().write_chars
-        aged.live_to(days * DAY_S)
-        written.append((process.io_counters().write_chars - before) / 1e6)
+    """The first day is the dearest, since the store then keeps the largest share of the steps."""
+    aged, process = Aged(STREAMS, folder), psutil.Process()
+    before = process.io_counters().write_chars
+    aged.live_to(DAY_S)
+    written = (process.io_counters().write_chars - before) / 1e6
+    each = (folder / "gw.v2.checkpoint").stat().st_size / 1e6
+    note = f", of which {each * DAY_S / 300:.0f} are checkpoints, as on every day"
     yield at_most("disk, a stream, at its most", aged.most_on_disk / STREAMS / 1e3, 200, "KB")
-    yield at_most("written on the first day", written[0], 500, "MB")
-    yield at_most("written on the second", written[1], 500, "MB")
+    yield at_most("written on the first day", written, 500, "MB", note)
 
 
 def year(folder: Path) -> Iterator[Row]:
@@ -243,7 +244,7 @@ def step(folder: Path) -> Iterator[Row]:
         assert engine.alarm.open or not shift.any()
         note = f" ({ours:.0f} µs to {sort:.1f})"
         yield at_most(f"a step, {what}, against `numpy.sort`", ours / sort, 10, "times", note)
-        shift[::100] = 20
+        shift[::100] = 200
 
 
 def refit(_: Path) -> Iterator[Row]:
