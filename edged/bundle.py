@@ -53,7 +53,7 @@ def load_bundle(path: str | os.PathLike[str]) -> Bundle:
 
 
 def starting_bundle(false_alarm_every_s: float, period_s: float, timezone: str) -> Bundle:
-    """Return the bundle of a monitor that knows no stream yet. Its budget is not in its fingerprint."""
+    """Return the bundle of a monitor that knows no stream. The budget is not in its fingerprint."""
     return dataclasses.replace(
         load_bundle(_STARTING),
         size=0,

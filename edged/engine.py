@@ -9,6 +9,7 @@ import numpy as np
 
 from edged.compat import bundle_v1
 from edged.detect.calibration import Bundle, Learnt
+from edged.detect.caution import LASTING_S
 from edged.detect.detector import Detector
 from edged.detect.evidence import Evidence
 from edged.detect.lane_evidence import LaneEvidence
@@ -99,7 +100,7 @@ class Engine:
         if scored:
             self.g = register.judge(detector.combine())
             if register.news and self._learns:
-                self._count_raised()
+                self._steer()
         if crossed.size:
             register.name_crossed(crossed)
         incidents, event = self._take_news() if register.news else ((), None)
@@ -122,12 +123,12 @@ class Engine:
     def adopt(self, parameters: Parameters, but: Integers = _NONE) -> None:
         """Go on with a refit's parameters, `but` for slots that have changed hands meanwhile."""
         streams = np.setdiff1d(np.arange(min(parameters.size, self.size)), but)
-        self._learning.adopt(self.parameters.with_streams(parameters.without(but), streams))
+        self._learning.adopt(parameters.without(but), streams)
 
     def vacate(self, slots: Integers) -> None:
         """Forget these slots, so that other streams can take them."""
         self.register.end(slots, "silent")
-        self._learning.adopt(self.parameters.without(slots))
+        self._learning.model.unlink(slots)
         self._rebuild(self.size, np.setdiff1d(np.arange(self.size), slots))
 
     def renamed(self) -> None:
@@ -225,12 +226,17 @@ class Engine:
         self.restore(before)
         self.register.news = news
 
-    def _count_raised(self) -> None:
-        for _ in (event for event in self.register.news if event.state == "raised"):
-            self._learning.caution.count()
+    def _steer(self) -> None:
+        """Hold the incidents that G has just raised against the budget."""
+        for event in self.register.news:
+            if event.state == "raised":
+                self._learning.caution.count()
+            lasted_s = (self.register.step - event.raised_at) * self.bundle.period_s
+            if event.state == "cleared" and lasted_s > LASTING_S:
+                self.judge(real=True)
 
     def _without_unwatched(self, values: Floats, time: float) -> Floats:
-        """What is shelved or off is not heard, so it is neither learnt nor held against its peers."""
+        """What is shelved or off is not heard, so it is neither learnt nor held against peers."""
         self.shelf.advance(time)
         self._shut, values = self._gates.shut(values, self.register.settings), values.copy()
         values[slice(None) if self.shelf.pause else self.shelf.slots] = math.nan

@@ -4,7 +4,6 @@ Like the simulation of h, it counts excursions of G. The engine counts incidents
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,14 +13,14 @@ from edged.kernels.arrays import Floats, Integers, Singles
 
 LEAST_ALARMS = 3
 """A history tests the budget if it is long enough for so many false alarms."""
+STEADY_GROWTH = 0.1
+"""Beyond its history, a steady plant's peaks grow about as those of normal noise do."""
 
-# Model and peaks have seen the history, so it flatters them: a lot, if it is not much longer than
-# this.
-_FLATTERING_STEPS = 100
-_LEAST, _MOST, _STEP = 0.4, 100.0, 1.03
+# The history's own highest peaks are the yardstick, so it flatters them: the more, the fewer alarms
+# the caution rests on. Peaks that were held out were higher by about this share over that count.
+_FLATTERED = 0.5
+_LEAST, _MOST, _STEP = 0.05, 100.0, 1.01
 _CALM_STEPS = 5
-# A caution beyond this is worth telling the user of, with so many of its causes.
-_COSTLY, _LISTED_PEAKS = 1.5, 6
 _ROWS_AT_ONCE = 1024
 
 
@@ -55,17 +54,6 @@ class Rehearsed:
             low, high = (low, middle) if few and brief else (middle, high)
         return _LEAST * _STEP ** (high - 0.5)
 
-    def costly_peaks(self, caution: float) -> list[tuple[int, int]]:
-        """Return the row and strongest stream of the excursions that made the caution so high."""
-        if caution < _COSTLY:
-            return []
-        g, starts = self._g(_COSTLY), self.excursions(_COSTLY).tolist()
-        tops = {
-            first + int(g[first:end].argmax()): first for first, end in pairwise([*starts, g.size])
-        }
-        highest = sorted(tops, key=g.__getitem__)[-_LISTED_PEAKS:]
-        return sorted((tops[top], int(self._ratios[top].argmax())) for top in highest)
-
     def _g(self, caution: float) -> Floats:
         if caution not in self._known:
             bundle = self._bundle
@@ -80,6 +68,4 @@ class Rehearsed:
 
 
 def choose_caution(history: Rehearsed) -> float:
-    # The mean over several counts is steadier than the one that is aimed at.
-    cautions = [history.caution_for(history.allowed * times) for times in (0.6, 1, 1.67)]
-    return math.exp(np.mean(np.log(cautions))) * (1 + _FLATTERING_STEPS / history.steps)
+    return history.caution_for(history.allowed) * (1 + _FLATTERED / history.allowed)

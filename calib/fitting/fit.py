@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.fitting.caution import Rehearsed, choose_caution, testable_budget
+from calib.fitting.caution import STEADY_GROWTH, Rehearsed, choose_caution, testable_budget
 from calib.fitting.rehearsal import find_peaks, find_ratios
 from calib.fitting.stretches import level_errors, unusual_stretches
 from edged.detect.calibration import Bundle, Learnt
+from edged.detect.caution import GROWTH
+from edged.detect.lanes import IS_RUN, LEAST
+from edged.detect.peaks import usual_peaks
 from edged.errors import InputError
 from edged.ingest.aligner import Steps
 from edged.kernels.arrays import Flags, Floats
@@ -18,7 +21,8 @@ from edged.learn.sample import LEAST_VALUES
 from edged.model.cleaning import Given
 from edged.model.parameters import Parameters
 
-_NOTHING_GIVEN = Given((), ())
+# A stream's highest peak is worth telling of if it is so many times its usual one.
+_BLUNTING, _MOST_LISTED = 3.0, 6
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,13 @@ def fit(
     values[skipped] = np.nan
     past = Past(period_s, timezone, steps.times, values, np.arange(skipped.size) > 0)
 
-    parameters = learn(past, _NOTHING_GIVEN)
+    parameters = _learn(past)
     set_aside = [*map(unusual_stretches, level_errors(past, parameters))]
     for stream, stretches in enumerate(set_aside):
         for rows in stretches:
             values[rows, stream] = np.nan
     if any(set_aside):
-        parameters = learn(past, _NOTHING_GIVEN)
+        parameters = _learn(past)
 
     used = np.isfinite(values).any(axis=1)
     learnt = Learnt.of_nothing(timezone, len(kept), period_s)
@@ -72,11 +76,26 @@ def fit(
     tried = replace(bundle, arl0=testable_budget(bundle.arl0, int(used.sum())))
     learnt = find_peaks(tried, learnt, past, used)
     as_fitted, learning, scores = find_ratios(tried, learnt, past, used)
-    rehearsed = Rehearsed(tried, as_fitted, scores)
-    caution, learning_caution = map(choose_caution, (rehearsed, Rehearsed(tried, learning, scores)))
+    caution, learning_caution = (
+        choose_caution(Rehearsed(tried, ratios, scores)) for ratios in (as_fitted, learning)
+    )
+    if not parameters.restless:
+        caution *= (tried.arl0 / bundle.arl0) ** (GROWTH - STEADY_GROWTH)
     learnt = replace(learnt, caution=caution, learning_caution=learning_caution)
     rows = np.flatnonzero(used)
-    peaks = [(int(rows[row]), stream) for row, stream in rehearsed.costly_peaks(caution)]
+    peaks = sorted((int(rows[as_fitted[:, one].argmax()]), one) for one in _blunted(learnt))
     return Fit(
         replace(bundle, learnt=learnt), parameters, kept, steps.times, used, set_aside, peaks
     )
+
+
+def _learn(past: Past) -> Parameters:
+    """A bundle may stay as fitted for years, so it takes no calm hour for a promise."""
+    return learn(past, Given((), ()), calmest=1.0)
+
+
+def _blunted(learnt: Learnt) -> list[int]:
+    """Return the streams whose yardstick is set by a peak that is like none of their others."""
+    usual, highest = (usual_peaks(learnt.peaks, np.full(LEAST.size, tail)) for tail in (0.0, 1.0))
+    times = np.nan_to_num(highest / np.maximum(usual, LEAST[:, None]))[~IS_RUN].max(axis=0)
+    return [one for one in np.argsort(-times)[:_MOST_LISTED].tolist() if times[one] > _BLUNTING]

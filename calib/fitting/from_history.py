@@ -12,13 +12,13 @@ from calib.fitting.summary import describe_fit, describe_streams
 from calib.fitting.trial import Trial, try_on_history
 from calib.history import History
 from calib.history.changes import hold_changes
-from calib.history.means import scatter
 from calib.history.notes import counted
 from calib.replay_summary import describe_reading
 from calib.report import write_report
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.ingest.aligner import Steps, tabulate
+from edged.ingest.means import scatter
 from edged.ingest.steps import LONGEST_HOLE
 from edged.learn.sample import LEAST_VALUES
 from edged.units import describe_duration

@@ -13,42 +13,48 @@ from edged.kernels.arrays import Flags, Singles
 from edged.learn.past import Past
 from edged.model.cleaning import Given
 from edged.model.learnt import LearntModel
+from edged.model.parameters import Parameters
 
 
 def find_peaks(bundle: Bundle, learnt: Learnt, past: Past, used: Flags) -> Learnt:
     block = np.full(bundle.size, max(int(used.sum()) // BLOCKS, 1))
-    evidence = _evidence(bundle, replace(learnt, block=block), learns=False)
-    for row in _steps("peaks", evidence, past, used):
-        if row < BLOCKS * block[0]:
+    model = _model(bundle, learnt)
+    evidence = LaneEvidence(bundle, replace(learnt, block=block), model, learns=True)
+    for count, row in _rows("peaks", used):
+        model.score(past.values[row], past.times[row], evidence.room)
+        evidence.take()
+        if count < BLOCKS * block[0]:
             evidence.peaks.step()
-    return replace(learnt, peaks=evidence.peaks.ring, block=block)
+    parameters = replace(learnt.parameters, shift=model.where_it_stands())
+    return replace(
+        learnt,
+        parameters=Parameters.read(parameters.write()),
+        peaks=evidence.peaks.ring,
+        block=block,
+    )
 
 
 def find_ratios(
     bundle: Bundle, learnt: Learnt, past: Past, used: Flags
 ) -> tuple[Singles, Singles, Singles]:
     """Return by step and stream the ratios as fitted, those when learning, and the scores."""
-    learnt = replace(learnt, caution=1.0)
-    evidence = _evidence(bundle, learnt, learns=False)
-    factors = _evidence(bundle, learnt, learns=True).factors
-    as_fitted, learning, scores = np.empty((3, int(used.sum()), bundle.size), np.float32)
-    for row in _steps("budget", evidence, past, used):
-        as_fitted[row], scores[row] = evidence.ratios, evidence.scores[0]
-        np.maximum.reduce(np.abs(evidence.smoothed) * factors, out=learning[row])
-    return as_fitted, learning, scores
+    model, learnt = _model(bundle, learnt), replace(learnt, caution=1.0)
+    frozen, learning = (LaneEvidence(bundle, learnt, model, learns) for learns in (False, True))
+    found = np.empty((3, int(used.sum()), bundle.size), np.float32)
+    for count, row in _rows("budget", used):
+        model.score(past.values[row], past.times[row], frozen.room)
+        learning.room[:] = frozen.room
+        frozen.take()
+        learning.take()
+        found[:, count] = frozen.ratios, learning.ratios, frozen.scores[0]
+    return found[0], found[1], found[2]
 
 
-def _evidence(bundle: Bundle, learnt: Learnt, *, learns: bool) -> LaneEvidence:
-    given, zone = Given((), ()), learnt.timezone
-    model = LearntModel(learnt.parameters, given, bundle.period_s, zone, learnt.end_time)
-    return LaneEvidence(bundle, learnt, model, learns)
+def _model(bundle: Bundle, learnt: Learnt) -> LearntModel:
+    zone, time = learnt.timezone, learnt.end_time
+    return LearntModel(learnt.parameters, Given((), ()), bundle.period_s, zone, time)
 
 
-def _steps(label: str, evidence: LaneEvidence, past: Past, used: Flags) -> Iterator[int]:
-    rows, times = np.flatnonzero(used).tolist(), past.times.tolist()
-    for count, row in enumerate(
-        tqdm(rows, label, unit=" steps", disable=None, delay=1, leave=False)
-    ):
-        evidence.model.score(past.values[row], times[row], evidence.room)
-        evidence.update()
-        yield count
+def _rows(label: str, used: Flags) -> Iterator[tuple[int, int]]:
+    rows = np.flatnonzero(used).tolist()
+    return enumerate(tqdm(rows, label, unit=" steps", disable=None, delay=1, leave=False))

@@ -10,9 +10,9 @@ from calib.fitting.fit import Fit
 from calib.fitting.sensitivity import SIZES, WITHIN_STEPS, Catch
 from calib.fitting.trial import Trial
 from calib.history.notes import counted, listed
+from edged.detect.lane_evidence import STEADY_AFTER
 from edged.kernels.arrays import Flags
 from edged.learn.cycles import LEAST_SPANS_S
-from edged.learn.learner import STEADY_AFTER
 from edged.model.clock import DAY_S, WEEK_S
 from edged.model.parameters import Parameters
 from edged.text import list_names, printable
@@ -60,8 +60,6 @@ def describe_streams(fit: Fit) -> dict[str, str]:
         its = [
             trait.replace("other streams", others) for trait, has in traits.items() if has[stream]
         ]
-        if fit.used.sum() >= STEADY_AFTER:
-            its.insert(0, "restless" if fit.parameters.restless[stream] else "steady")
         if fit.set_aside[stream]:
             its.append(f"{counted(len(fit.set_aside[stream]), 'unusual spell')} set aside")
         notes[name] = "; ".join(its)
@@ -89,7 +87,8 @@ def _learnt(fit: Fit) -> Iterator[str]:
 def _set_aside(fit: Fit) -> Iterator[str]:
     times = fit.times
     found = [
-        f"{printable(name)}, {format_time(times[rows.start])} to {format_time(times[rows.stop - 1])}"
+        f"{printable(name)}, {format_time(times[rows.start])} to "
+        f"{format_time(times[rows.stop - 1])}"
         for name, stretches in zip(fit.names, fit.set_aside, strict=True)
         for rows in stretches
     ]
@@ -117,14 +116,12 @@ def _false_alarms(fit: Fit, trial: Trial) -> Iterator[str]:
         f"{count} in this history, and a replay of it raises {counted(raised, 'incident')}"
         + (f", {excused:,} of them in times that were left out." if excused else ".")
     )
-    if steps >= STEADY_AFTER and fit.parameters.restless.mean() > 0.5:
-        yield "  Most streams are restless. Such plants can have a few times as many."
 
 
 def _peaks(fit: Fit) -> Iterator[str]:
     if fit.peaks:
         yield (
-            "A few sharp changes in the history make the monitor much less sensitive. If these "
+            "A few sharp changes in the history make their streams much less sensitive. If these "
             "were faults, leave them out with --skip and fit again:"
         )
     for row, stream in fit.peaks:
@@ -149,11 +146,11 @@ def _catches(fit: Fit, catches: list[Catch] | None) -> Iterator[str]:
 
 
 def _adopting(fit: Fit) -> Iterator[str]:
-    if fit.used.sum() >= STEADY_AFTER and fit.parameters.restless.any():
+    if fit.parameters.restless:
         yield (
-            f"Restless in this history: {_names(fit, fit.parameters.restless)}. As fitted, such a "
-            "stream is watched for sharp changes, and one within its usual range is soon adopted "
-            "as normal. With learn = true it is also watched for slow ones."
+            "Most streams are restless: they wander more slowly than this history can show. As "
+            "fitted, only sharp changes are looked for, and one within a stream's usual range is "
+            "soon adopted as normal. With learn = true, slow ones are looked for too."
         )
 
 

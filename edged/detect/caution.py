@@ -2,21 +2,33 @@
 
 import math
 
+import numpy as np
+
+from edged.kernels.arrays import Floats
 from edged.state import Saved, Schema
 
-AT_FIRST = 1.3
-"""For a monitor that has seen no history. Real sites have needed 1 to 1.7."""
-GROWTH = 0.17
-"""A real lane's peak grows about as this power of the time and the streams that it is sought in."""
+AT_FIRST = 1.1
+"""For a monitor that has seen no history. Real sites have needed 1.1 to 1.6."""
+GROWTH = 0.2
+"""A real lane's highest peak grows about as this power of the time that it is sought in."""
+# It grows more slowly with the number of streams, and of blocks in a day: as normal noise's does.
+_CROWDING = 0.25
+LASTING_S = 86400.0
+"""An incident that stays for so long counts as real, since false ones are mostly over in hours."""
 
-# An incident raises the caution by this share, and a budget's time lowers it by as much. The first
-# few count for more, since the start is a guess.
-_GAIN, _FIRST_GAIN = 0.04, 0.2
+# An incident raises the caution by this share, and a budget's time lowers it by as much.
+_GAIN = 0.07
 # Of where it began. So a run of real faults cannot blind it, nor a calm month make it jumpy.
 _LEAST, _MOST = 0.6, 2.0
 # An operator's word changes how much an incident counts by this much. It is no proof, since many
 # acknowledge whatever comes.
 _VERDICT = 0.5
+
+
+def allowance(budget_days: float, streams: int, blocks_a_day: Floats) -> Floats:
+    """Return how many times its usual peak a lane may reach, at a caution of 1."""
+    crowd = np.log(np.maximum(streams * blocks_a_day, 1))
+    return np.asarray(budget_days**GROWTH * np.sqrt(1 + _CROWDING * crowd))
 
 
 class Caution(Saved):
@@ -37,9 +49,12 @@ class Caution(Saved):
         self._move(1.0)
         self.incidents += 1
 
+    def grow_up(self) -> None:
+        """Forget half of what was steered, since it was for a younger model's surprises."""
+        self.steered = math.sqrt(self.steered)
+
     def judge(self, real: bool) -> None:
         self._move(-_VERDICT if real else _VERDICT)
 
     def _move(self, incidents: float) -> None:
-        gain = max(_GAIN, _FIRST_GAIN / (1 + max(self.incidents, self.allowed) / 2))
-        self.steered = min(max(self.steered * math.exp(gain * incidents), _LEAST), _MOST)
+        self.steered = min(max(self.steered * math.exp(_GAIN * incidents), _LEAST), _MOST)

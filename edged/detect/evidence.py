@@ -56,9 +56,9 @@ class Evidence(Saved):
     def watch(self, statistic: GlobalStatistic) -> None:
         """Hear of the statistic that W goes into, whenever its streams have changed."""
 
-    def suspicion(self) -> Singles:
-        """Return what to go by when the one stream that explains the others is sought."""
-        return np.asarray(self.w[0])
+    def suspects(self, w: Singles) -> Integers:
+        """Return the likeliest cause of G, given W with -1 for the streams that cannot be."""
+        return np.asarray(w.argmax(axis=0, keepdims=True))
 
     def start_from(self, states: Singles) -> None:
         self.state[:] = states

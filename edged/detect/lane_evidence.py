@@ -6,31 +6,35 @@ import numpy as np
 
 from edged.detect import lanes, onset
 from edged.detect.calibration import Bundle, Learnt
-from edged.detect.caution import GROWTH, Caution
+from edged.detect.caution import Caution, allowance
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.evidence import RECENT, Evidence
 from edged.detect.global_statistics import GlobalStatistic
 from edged.detect.lanes import CUSUM, FORECAST_OF, IS_RUN, IS_SLOW, ROW_OF
-from edged.detect.peaks import USUAL, Peaks
+from edged.detect.peaks import Peaks, usual_peaks
 from edged.kernels.arrays import Floats, Integers, Singles, aligned_zeros
 from edged.kernels.jit import kernel
 from edged.model.baselines import QUICK, SIZE, SLOW
 from edged.model.clock import DAY_S
-from edged.model.learnt import RUN, LearntModel
+from edged.model.learnt import OUTSIDE, REST, RUN, LearntModel
 from edged.model.parameters import LEVEL, LINKED, LINKED_LEVEL, LINKED_NEXT, NEXT, Parameters
 from edged.state import Schema
 
-ORDINARY = 0.6
+ORDINARY = 0.7
 """Up to this ratio W is 0. Or a healthy change that moves all streams would use up the budget."""
 
-# The local statistic is fed so that it looks for shifts of 1.5, since real errors are seldom centred.
+STEADY_AFTER = 2000
+"""Steps of history after which a bundle that stays as fitted counts its slow lanes in full."""
+
+# The local statistic is fed so that it looks for shifts of 1.5, since real errors are not centred.
 _CUSUM_GAIN = 1 / 6
-# A monitor that learns goes by its usual peaks. One that stays as fitted will meet what its history
-# did not show, so it goes by the highest, and counts a restless stream's slow lanes for little.
-_TOWARDS_HIGHEST, _FROZEN_TOWARDS_HIGHEST = 0.1, 0.9
-_FROZEN_SLOW, _FROZEN_RUN = 0.1, 0.5
+# A bundle that stays as fitted will meet what its history did not show. So it goes by nearly its
+# highest peaks, and counts runs for less, as their length changes most with the season.
+_FROZEN_TAIL, _FROZEN_RUN = 0.9, 0.4
 # A fault spoils the forecasts of its peers, but only its own stream is at odds with itself as well.
 _ALONE = 2.0
+# A peer with this share of the suspicion is named too, since either may be the one at fault.
+_RIVAL = 0.8
 _LEVELS, _SURPRISES = range(2)  # the rows of the recent scores
 
 
@@ -78,14 +82,18 @@ class LaneEvidence(Evidence):
     def weigh(self) -> None:
         """Work out from the usual peaks what turns each lane's sign into its ratio."""
         peaks, parameters = self.peaks, self.model.parameters
-        usual = peaks.usual(_TOWARDS_HIGHEST if self.learns else _FROZEN_TOWARDS_HIGHEST)
+        usual = usual_peaks(peaks.ring, np.maximum(lanes.TAIL, 0 if self.learns else _FROZEN_TAIL))
         self.watched = ~np.isnan(usual[~IS_RUN]).all(axis=0)
-        rarer = max(self.watched.sum(), 1) * self._bundle.arl0 * (1 - USUAL) / peaks.block
-        allowed = np.maximum(usual, lanes.LEAST[:, None]) * rarer**GROWTH
-        self.full_factors = np.nan_to_num(lanes.WEIGHT[:, None] / allowed).astype(np.float32)
-        self.factors = self.full_factors.copy()
+        times = allowance(
+            self._bundle.arl0 / self._day, self.watched.sum(), self._day / peaks.block
+        )
+        allowed = np.maximum(usual, lanes.LEAST[:, None]) * times
+        self.factors = np.nan_to_num(lanes.WEIGHT[:, None] / allowed).astype(np.float32)
+        self._usual_block = np.median(peaks.block)
+        self.steady = not (self.learns or parameters.restless)
         if not self.learns:
-            self.factors[IS_SLOW] *= np.where(parameters.restless, _FROZEN_SLOW, 1)
+            shown = np.minimum(parameters.span_s / self._bundle.period_s / STEADY_AFTER, 1)
+            self.factors[IS_SLOW] *= shown * self.steady
             self.factors[IS_RUN] *= _FROZEN_RUN
         self.gains = lanes.gains_of(peaks.block, parameters.interval, self._day)
 
@@ -98,15 +106,22 @@ class LaneEvidence(Evidence):
         """W is 0 in ordinary conditions, so there is no steady state to draw."""
 
     def update(self) -> None:
+        self.take()
+        if self.learns:
+            self.caution.step()
+            if self.peaks.step():
+                block = self._usual_block
+                self.weigh()
+                if self._usual_block > block:
+                    self.caution.grow_up()
+
+    def take(self) -> None:
+        """Take the scores in `room` into the lanes."""
         _sort_out(self.inputs, self.scale, self._rows[self._row], self._fed, self.scores[0])
         self._row = (self._row + 1) % RECENT
         self._local.update(self.state, *self._flat)
         _take_roots(self._fed, self.inputs[CUSUM:])
         self._follow(self.inputs)
-        if self.learns:
-            self.caution.step()
-            if self.peaks.step():
-                self.weigh()
 
     def forget(self, streams: Integers) -> None:
         self.smoothed[:, streams] = self._cusums[:, :, streams] = 0
@@ -115,7 +130,7 @@ class LaneEvidence(Evidence):
 
     def drop(self, row: int, streams: Integers) -> None:
         """Forget what one row of scores has shown of these streams."""
-        self.smoothed[np.ix_(lanes.SCORE_OF == row, streams)] = 0
+        self.smoothed[np.ix_(row == lanes.SCORE_OF, streams)] = 0
         if row in (QUICK + NEXT, QUICK + LINKED_NEXT):
             self._cusums[:, row - QUICK - NEXT, streams] = 0
 
@@ -128,19 +143,27 @@ class LaneEvidence(Evidence):
         self._cusums[:, 1, explained[LINKED_NEXT]] = 0
         self._follow(self._no_inputs)
 
-    def suspicion(self) -> Singles:
+    def suspects(self, w: Singles) -> Integers:
+        """Return the likeliest cause, and any of its peers that explains G about as well."""
         alone = (np.abs(self.smoothed) * self.factors)[~np.isin(FORECAST_OF, LINKED)].max(axis=0)
-        return np.asarray(self.ratios + _ALONE * alone)
+        suspicion = np.where(w > 0, self.ratios + _ALONE * alone, w)
+        first = int(suspicion.argmax())
+        peers = np.unique(self.model.parameters.peers[..., first])
+        peers = peers[
+            (peers >= 0) & (w[peers] > 0) & (suspicion[peers] > _RIVAL * suspicion[first])
+        ]
+        peers = peers[(alone[first] - alone[peers]) * self.scale < 1 - ORDINARY]
+        return np.append(first, peers)
 
     def lane_ratios(self, streams: Integers) -> Singles:
         return np.asarray(np.abs(self.smoothed[:, streams]) * self.factors[:, streams] * self.scale)
 
     def stuck_for(self, streams: Integers) -> Floats:
-        unusual = self.lane_ratios(streams)[IS_RUN].max(axis=0) > ORDINARY
+        unusual = self.lane_ratios(streams)[np.isin(ROW_OF, (RUN, REST))].max(axis=0) > ORDINARY
         return np.asarray(np.maximum(self.model.repeats(streams), 0) * unusual)
 
     def onset(self, streams: Integers, intervals: Floats) -> tuple[Integers, Integers]:
-        lane, columns = self.lane_ratios(streams).argmax(axis=0), np.arange(streams.size)
+        lane = self.lane_ratios(streams).argmax(axis=0)
         row, up = ROW_OF[lane], self.smoothed[lane, streams] > 0
         kinds = np.where(row == SIZE, np.where(up, NOISIER, QUIETER), np.where(up, UP, DOWN))
         readings = np.rint(2 / self.gains[lane, streams]).astype(np.int64)
@@ -149,19 +172,20 @@ class LaneEvidence(Evidence):
             row >= CUSUM, self._local.describe(self.state, lanes_of_local), (kinds, readings)
         )
         of_level = np.isin(FORECAST_OF[lane], (LEVEL, LINKED_LEVEL))
-        scores = self.recent(np.where(of_level, _LEVELS, _SURPRISES), streams[columns])
+        scores = self.recent(np.where(of_level, _LEVELS, _SURPRISES), streams)
         estimated, ages = onset.estimate(scores, kinds, readings, intervals)
         # A slow lane knows the kind of change better than the last few scores do.
         kinds = np.where(IS_SLOW[lane] | (estimated == QUIETER), kinds, estimated)
         # A run knows its own length.
         run = np.maximum(self.model.repeats(streams), self.model.strange_for(streams))
+        run = np.where(row == OUTSIDE, self.model.outside_for(streams), run)
         run = np.rint(np.maximum(run, 1) * intervals).astype(np.int64)
         value, expected, *_ = self.model.compare(streams)
         sides = np.where(value > expected, UP, DOWN)
         return np.where(IS_RUN[lane], sides, kinds), np.where(IS_RUN[lane], run, ages)
 
-    def adopt(self, parameters: Parameters) -> None:
-        other = self.model.switch(parameters)
+    def adopt(self, parameters: Parameters, streams: Integers) -> None:
+        other = self.model.switch(parameters, streams)
         if other.size:
             self.forget(other)
             self.peaks.forget(other)

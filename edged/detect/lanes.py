@@ -11,14 +11,11 @@ import numpy as np
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
 from edged.model.baselines import QUICK, SIZE, SLOW
-from edged.model.learnt import REST, ROWS, RUN
+from edged.model.learnt import OUTSIDE, REST, ROWS, RUN
 from edged.model.parameters import LEVEL, LINKED_LEVEL, LINKED_NEXT, NEXT
 
 CUSUM = ROWS
-"""After the model's rows come the roots of the local statistic, on the errors of the next reading."""
-
-HOURS = 0
-"""In place of a number of readings: a third of a block, which is eight hours in the end."""
+"""After the model's rows come the roots of the local statistic, for each next reading."""
 
 
 class Lane(NamedTuple):
@@ -28,30 +25,35 @@ class Lane(NamedTuple):
     readings: int
     """That it smooths over."""
     weight: float = 1.0
+    hours: bool = False
+    """It smooths over a third of a block if that is more, which is eight hours in the end."""
+    tail: float = 0.0
+    """The share of the way from its usual peak to its highest that it goes by."""
     least: float = 0.05
     """Its usual peak is taken as at least this, in case it has hardly moved so far."""
 
 
 LANES = (
-    Lane(RUN, LEVEL, 1, least=2),
-    Lane(REST, LEVEL, 1, least=2),
-    Lane(SLOW + LEVEL, LEVEL, HOURS),
-    Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, 2),
-    Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, HOURS),
+    Lane(RUN, LEVEL, 1, tail=0.5, least=2),
+    Lane(REST, LEVEL, 1, tail=0.5, least=2),
+    Lane(OUTSIDE, LEVEL, 1, tail=0.5, least=4),
+    Lane(SLOW + LEVEL, LEVEL, 8, 1.2, hours=True),
+    Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, 2, 1.1),
+    Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, 8, 1.2, hours=True),
     Lane(SIZE, LINKED_NEXT, 16),
-    Lane(SIZE, LINKED_NEXT, 64),
-    Lane(QUICK + LEVEL, LEVEL, 4, least=0.5),
-    Lane(QUICK + LINKED_LEVEL, LINKED_LEVEL, 4, least=0.5),
-    Lane(QUICK + NEXT, NEXT, 1, 1.25, least=0.5),
-    Lane(QUICK + LINKED_NEXT, LINKED_NEXT, 1, 1.25, least=0.5),
-    Lane(CUSUM, NEXT, 1, 1.25, least=1),
-    Lane(CUSUM + 1, LINKED_NEXT, 1, 1.25, least=1),
+    Lane(SIZE, LINKED_NEXT, 64, hours=True),
+    Lane(QUICK + LEVEL, LEVEL, 4, 1.25, tail=0.2, least=0.5),
+    Lane(QUICK + LINKED_LEVEL, LINKED_LEVEL, 4, 1.25, tail=0.2, least=0.5),
+    Lane(QUICK + NEXT, NEXT, 1, 1.25, tail=0.2, least=0.5),
+    Lane(QUICK + LINKED_NEXT, LINKED_NEXT, 1, 1.25, tail=0.2, least=0.5),
+    Lane(CUSUM, NEXT, 1, 1.25, tail=0.2, least=1),
+    Lane(CUSUM + 1, LINKED_NEXT, 1, 1.25, tail=0.2, least=1),
 )
-ROW_OF, FORECAST_OF, READINGS, WEIGHT, LEAST = map(np.array, zip(*LANES, strict=True))
+ROW_OF, FORECAST_OF, READINGS, WEIGHT, HOURS, TAIL, LEAST = map(np.array, zip(*LANES, strict=True))
 SCORE_OF: Integers = np.where(ROW_OF >= CUSUM, QUICK + FORECAST_OF, ROW_OF)
 """The row of the model's scores behind each lane."""
 IS_SLOW: Flags = (ROW_OF >= SLOW) & (ROW_OF <= SIZE)
-IS_RUN: Flags = (ROW_OF == RUN) | (ROW_OF == REST)
+IS_RUN: Flags = (ROW_OF >= RUN) & (ROW_OF < CUSUM)
 
 _ZERO = np.float32(0)
 
@@ -77,10 +79,8 @@ def to_evidence(ratios: Singles, scale: float, ordinary: float, alone: float, w:
 
 def gains_of(block: Integers, interval: Floats, day: float) -> Singles:
     """Return by lane and stream the share of each score that is taken in."""
-    hours = np.maximum(np.minimum(block, day) / 3 / interval, 8)
-    return np.asarray(
-        1 / np.where(READINGS[:, None] == HOURS, hours, READINGS[:, None]), np.float32
-    )
+    hours = HOURS[:, None] * np.minimum(block, day) / 3 / interval
+    return np.asarray(1 / np.maximum(READINGS[:, None], hours), np.float32)
 
 
 @kernel

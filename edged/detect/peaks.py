@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.kernels.arrays import Integers, Singles
+from edged.kernels.arrays import Floats, Integers, Singles
 from edged.state import Saved, Schema
 
 BLOCKS = 56
 """A peak is kept for each of so many blocks of steps: days, once a stream is four weeks old."""
-USUAL = 0.9
+_USUAL = 0.9
 """The share of blocks whose peak is no more than usual. So a few faults do not move it."""
 
 # A young stream's blocks begin this short and double, so that it is watched soon.
 _SHORTEST = 8
 _LEAST_BLOCKS = 6
 _LARGEST = 6e4  # a float16
+_INFINITY = np.float16(np.inf).view(np.uint16)
 
 Ring = NDArray[np.float16]
 
@@ -68,24 +69,6 @@ class Peaks(Saved):
         self._keep(ring)
         return bool(due.size)
 
-    def usual(self, towards_highest: float) -> Singles:
-        """Return each lane's usual peak, moved by a share of the way to its highest.
-
-        It is NaN until there are enough blocks.
-        """
-        # The bits of positive floats sort as they do, NaN last, and a radix sort takes them.
-        ordered = np.sort(np.moveaxis(self.ring, 0, -1).view(np.uint16), kind="stable")
-        last = (ordered < _INFINITY).sum(axis=-1, keepdims=True) - 1
-
-        def at(places: NDArray[Any]) -> Singles:
-            bits = np.take_along_axis(ordered, places.clip(0, BLOCKS - 1).astype(np.intp), -1)
-            return np.asarray(bits.view(np.float16), np.float32)
-
-        place = USUAL * last
-        usual = at(np.floor(place)) + place % 1 * (at(np.ceil(place)) - at(np.floor(place)))
-        usual += towards_highest * (at(last) - usual)
-        return np.asarray(np.where(last + 1 >= _LEAST_BLOCKS, usual, np.nan)[..., 0], np.float32)
-
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"ring": self.ring}
 
@@ -101,7 +84,23 @@ class Peaks(Saved):
         self._next = int((self._steps + self.block - self._steps % self.block).min(initial=1 << 62))
 
 
-_INFINITY = np.float16(np.inf).view(np.uint16)
+def usual_peaks(ring: Ring, tails: Floats) -> Singles:
+    """Return each lane's usual peak, moved by a share of the way to its highest.
+
+    It is NaN until there are enough blocks.
+    """
+    # The bits of positive floats sort as they do, NaN last, and a radix sort takes them.
+    ordered = np.sort(np.moveaxis(ring, 0, -1).view(np.uint16), kind="stable")
+    last = (ordered < _INFINITY).sum(axis=-1, keepdims=True) - 1
+
+    def at(places: NDArray[Any]) -> Singles:
+        bits = np.take_along_axis(ordered, places.clip(0, BLOCKS - 1).astype(np.intp), -1)
+        return np.asarray(bits.view(np.float16), np.float32)
+
+    place = _USUAL * last
+    usual = at(np.floor(place)) + place % 1 * (at(np.ceil(place)) - at(np.floor(place)))
+    usual += tails[:, None, None] * (at(last) - usual)
+    return np.asarray(np.where(last + 1 >= _LEAST_BLOCKS, usual, np.nan)[..., 0], np.float32)
 
 
 def check_peaks(ring: Ring, block: Integers, shape: tuple[int, ...]) -> None:

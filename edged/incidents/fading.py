@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.lane_evidence import LaneEvidence
-from edged.detect.lanes import CUSUM, IS_SLOW, ROW_OF, SCORE_OF
+from edged.detect.lanes import CUSUM, ROW_OF, SCORE_OF
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
 from edged.model.baselines import SCORES, SIZE
@@ -19,10 +19,11 @@ from edged.model.learnt import RUN
 from edged.state import Saved, Schema
 
 # A lane shows a fault from this ratio on. It is below 1, so that a weak fault does not come and go.
-_SHOWS = 0.8
+# In a steady plant it can be lower, as no season keeps a lane up there.
+_SHOWS, _STEADY_SHOWS = 0.8, 0.6
 # Readings in which no lane shows it, and that a row needs at least to say that it is back.
 _CALM, _LEAST_READINGS = 3, 6.0
-# One reading counts for no more than so many, so that a spike neither ends a fault nor renews it.
+# One reading counts for no more than so many, so that a spike does not end a fault.
 _MOST_A_READING = 2.0
 
 _MEAN, _COUNT, _BACK = range(3)
@@ -51,14 +52,12 @@ class Fading(Saved):
         """Take a step in which some are `held` whatever their scores. Return any that end."""
         evidence, streams = self._evidence, self._streams
         self._ages[streams] += 1
-        # A value that the history never had is no mere season, so there the slow lanes count.
-        beyond = evidence.model.unlike_history(streams)
-        factors = evidence.factors, evidence.full_factors, evidence.scale
-        lanes = SCORE_OF, ROW_OF < CUSUM, IS_SLOW, evidence.smoothed, evidence.gains
+        lanes = SCORE_OF, ROW_OF < CUSUM, evidence.smoothed, evidence.gains, evidence.factors
+        shows = _STEADY_SHOWS if evidence.steady else _SHOWS
         back = np.zeros((SCORES, streams.size), np.bool_)
         kept = self._rows, self._calm, back
         any_back, any_over = _follow(
-            evidence.inputs, streams, held, beyond, *lanes, *factors, *kept
+            evidence.inputs, streams, held, *lanes, evidence.scale, shows, *kept
         )
         for row in np.flatnonzero(back.any(axis=1)).tolist() if any_back else ():
             evidence.drop(row, streams[back[row]])
@@ -96,15 +95,13 @@ def _follow(
     scores: Singles,
     streams: Integers,
     held: Flags,
-    beyond: Flags,
     score_of: Integers,
     is_mean: Flags,
-    is_slow: Flags,
     smoothed: Singles,
     gains: Singles,
     factors: Singles,
-    full_factors: Singles,
     scale: float,
+    shows: float,
     rows: Singles,
     calm: NDArray[np.int64],
     back: Flags,
@@ -124,8 +121,7 @@ def _follow(
             for lane in range(score_of.size):
                 if score_of[lane] != row:
                     continue
-                weighed = full_factors if beyond[k] and is_slow[lane] else factors
-                factor = scale * np.float64(weighed[lane, i])
+                factor = scale * np.float64(factors[lane, i])
                 sign, readings = np.float64(smoothed[lane, i]), 1 / np.float64(gains[lane, i])
                 if abs(sign) * factor > most:
                     most = abs(sign) * factor
@@ -133,11 +129,11 @@ def _follow(
                 if is_mean[lane] and factor > 0:
                     least, longest = min(least, 1 / factor), max(longest, readings)
                     needed = min(needed, readings) if abs(mean) * factor > 1 else needed
-            shown |= most > _SHOWS
+            shown |= most > shows
             if row >= SCORES or math.isnan(x):
                 continue
             count = np.float64(rows[_COUNT, row, i])
-            if most <= _SHOWS:
+            if most <= shows:
                 rows[_COUNT, row, i] = 0
             elif count == 0:
                 rows[_MEAN, row, i], rows[_COUNT, row, i], rows[_BACK, row, i] = start, behind, 0
@@ -146,9 +142,9 @@ def _follow(
                     rows[_MEAN, row, i] = mean + (x - mean) / (count + 1)
                     rows[_COUNT, row, i] = min(count + 1, 4 * longest)
                 halfway = max(abs(mean), least) / 2
-                step = min(max(1 - math.copysign(1, mean) * x / halfway, -2.0), _MOST_A_READING)
+                step = min(1 - math.copysign(1, mean) * x / halfway, _MOST_A_READING)
                 evidence = rows[_BACK, row, i] = max(np.float64(rows[_BACK, row, i]) + step, 0.0)
-                if evidence > max(min(needed, longest), _LEAST_READINGS):
+                if evidence > max(min(needed, longest) / 2, _LEAST_READINGS):
                     rows[_COUNT, row, i], back[row, k], any_back = 0, True, True
         calm[i] = 0 if shown else calm[i] + 1
         any_over |= calm[i] > _CALM

@@ -185,10 +185,9 @@ class Register:
         w = np.where(self._free(small), self._detector.w, -1)
         if w.max() < 0:
             return
-        suspicion = np.where(w > 0, self._evidence.suspicion(), w)
-        first = suspicion.argmax(axis=0, keepdims=True)
+        first = self._evidence.suspects(w)
         onsets, ages = self._onsets(first)
-        incident = self._place(onsets)
+        incident = self._place(Onsets(*(part[:1] for part in onsets)))
         # Only to raise an incident, or in a fault of many, is a stream named on weak evidence.
         worth = (
             incident.state == "new"

@@ -1,32 +1,45 @@
 """One refit, or the first fit: a pure function from past steps to parameters."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edged.kernels.arrays import Flags, Floats
+from edged.learn.cycles import learn_cycles
 from edged.learn.hours import learn_hours
 from edged.learn.kinds import learn_kinds
 from edged.learn.links import Linker
 from edged.learn.past import Past
-from edged.learn.sample import examine
+from edged.learn.sample import Sample, examine
 from edged.learn.store import SPAN_S
-from edged.model.baselines import size_of
+from edged.model.baselines import CLIP, size_of
 from edged.model.cleaning import Given
-from edged.model.clock import DAY_S, seconds_of_week
+from edged.model.clock import DAY_S, WEEK_S, seconds_of_week
 from edged.model.forecasts import Forecasts, wrapped
-from edged.model.parameters import CONSTANT, FORECASTS, LEVEL, Parameters
+from edged.model.parameters import (
+    CONSTANT,
+    FORECASTS,
+    LEVEL,
+    LINKED_NEXT,
+    NEXT,
+    WEEK_PARTS,
+    Parameters,
+)
 
-# A shorter past cannot show that a stream is steady.
-STEADY_AFTER = 2000
-# Of a stream's clustering times the plant's median, since a plant's streams tend to be alike.
-_RESTLESS_ABOVE = 3.0
+# A stream wanders if its means in so many parts of the past are this alike from one to the next.
+_PARTS, _WANDERS = 56, 0.35
+# Its noise comes in spells if it differs between parts by so many times what chance explains.
+_SPELLS = 1.4
 # A stream that has been constant for so long is meant to be, and any change is news.
 _CONSTANT_AFTER_S = 2 * DAY_S
 # The share of the past, at its end, on which old and new are compared and joined.
 _RECENT = 1 / 16
 # A new model is worse if the typical stream's errors are so many times the old one's.
 _WORSE = 1.5
+# In its calmest hour a stream's errors count as this share of the usual, at least.
+_CALMEST = 0.7
 
 
 class Worse(Exception):
@@ -34,8 +47,10 @@ class Worse(Exception):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def learn(past: Past, given: Given, present: Parameters | None = None) -> Parameters:
-    """Return parameters that go on from the present ones, so that no baseline need move.
+def learn(
+    past: Past, given: Given, present: Parameters | None = None, calmest: float = _CALMEST
+) -> Parameters:
+    """Return parameters that go on from the present ones, so that adopting them moves no score.
 
     A stream keeps its present ones if the past has too little of it.
     """
@@ -43,56 +58,104 @@ def learn(past: Past, given: Given, present: Parameters | None = None) -> Parame
     present = present or Parameters.unknown(size)
     if not past.times.size:
         return present
-    new = _afresh(past, given)
+    new = _afresh(past, given, calmest)
     poorer = np.flatnonzero(new.span_s < np.minimum(present.span_s, SPAN_S) / 2)
     new = new.with_streams(present, poorer)
 
-    (values, expected), (old_values, old_expected) = (_recent(past, one) for one in (new, present))
+    ours, old = _Recent.of(past, new), _Recent.of(past, present)
     turns = new.kinds.modulus
-    errors = wrapped(values[:, None] - expected, turns)
     # Where the present model has such a forecast, the baselines have followed its errors.
     alike = (new.kinds.total == present.kinds.total) & (turns == present.kinds.modulus)
     goes_on = alike & (present.span_s > 0) & ~np.isnan(present.own[:, CONSTANT])
-    if _is_worse(errors, wrapped(old_values[:, None] - old_expected, turns), goes_on):
+    if _is_worse(ours.errors, old.errors, goes_on):
         raise Worse("the new model foretells the latest readings less well than the old one")
-    shifts = np.where(goes_on, _mean(wrapped(old_expected - expected, turns)), _mean(errors))
-    own = new.own.copy()
-    own[:, CONSTANT] += shifts * (new.span_s > 0)
-    return Parameters.read(replace(new, own=own).write())
+    moved = _mean(wrapped(old.expected - ours.expected, turns))
+    louder = _mean(ours.sizes - np.where(goes_on[NEXT], old.sizes, 0))
+    shift = np.vstack([np.where(goes_on, moved, ours.level), louder]) * (new.span_s > 0)
+    return Parameters.read(replace(new, shift=shift).write())
 
 
-def _afresh(past: Past, given: Given) -> Parameters:
+class _Recent(NamedTuple):
+    """The latest rows, as some parameters see them."""
+
+    expected: Floats
+    errors: Floats
+    level: Floats
+    """Where a baseline would have settled."""
+    sizes: Floats
+    """Of the surprises, beyond the usual."""
+
+    @classmethod
+    def of(cls, past: Past, parameters: Parameters) -> "_Recent":
+        rows = slice(-min(max(int(_RECENT * past.times.size), 32), 512), None)
+        seconds = seconds_of_week(past.times[rows], past.timezone, past.period_s)
+        forecasts = Forecasts(parameters, seconds.size)
+        forecasts.take(np.ascontiguousarray(past.values[rows]), seconds, past.elapsed[rows])
+        errors = wrapped(forecasts.fresh[:, None] - forecasts.expected, parameters.kinds.modulus)
+        spreads = np.where(parameters.spread > 0, parameters.spread, np.nan)
+        sizes = _sizes((errors / spreads).swapaxes(0, 1), parameters.unrest, seconds)
+        bound, level = (
+            CLIP * spreads * _at(parameters.unrest, seconds)[:, None],
+            0 * parameters.spread,
+        )
+        for _ in range(4):
+            level += _mean(np.clip(errors - level, -bound, bound))
+        return cls(forecasts.expected, errors, level, sizes - parameters.noise)
+
+
+def _afresh(past: Past, given: Given, calmest: float) -> Parameters:
     made, sample = examine(past, learn_kinds(past, given))
-    linker = Linker(sample, made)
-    for stream in np.flatnonzero(made["span_s"]).tolist():
-        linker.learn(stream)
+    _learn_forecasts(past, sample, made, calmest)
     constant = made["spread"][LEVEL] <= 1e-9 * np.abs(sample.centre)
     known = made["span_s"] >= _CONSTANT_AFTER_S
     made["spread"][::2, constant] = 1e-6 * np.maximum(np.abs(sample.centre[constant]), 1)
     made["noise"][constant] = size_of(np.zeros(1))
-    clustering = sample.clustering[~np.isnan(sample.clustering)]
-    usual = float(np.median(clustering)) if clustering.size else 1.0
-    made["restless"] = np.nan_to_num(sample.clustering, nan=usual) * usual > _RESTLESS_ABOVE
-    made["restless"] |= past.times.size < STEADY_AFTER
     made["off"] = learn_hours(past)
     return Parameters.read(made).without(
         np.flatnonzero((made["span_s"] == 0) | (constant & ~known))
     )
 
 
-def _recent(past: Past, parameters: Parameters) -> tuple[Floats, Floats]:
-    """Return the latest values, and what these parameters expected of them."""
-    rows = slice(-min(max(int(_RECENT * past.times.size), 32), 512), None)
-    times = past.times[rows]
-    forecasts = Forecasts(parameters, times.size)
-    seconds = seconds_of_week(times, past.timezone, past.period_s)
-    forecasts.take(np.ascontiguousarray(past.values[rows]), seconds, past.elapsed[rows])
-    return forecasts.fresh, forecasts.expected
+def _learn_forecasts(past: Past, sample: Sample, made: dict[str, Any], calmest: float) -> None:
+    linker, streams = Linker(sample, made), np.flatnonzero(made["span_s"])
+    seconds = seconds_of_week(sample.times, past.timezone, past.period_s)
+    for some in np.array_split(streams, 1 + streams.size // 32) if streams.size else ():
+        errors = np.stack([linker.learn(stream) for stream in some.tolist()], axis=-1)
+        # By their roots, so that it allows for half of what the hour explains.
+        roots = _mean(np.sqrt(np.abs(errors)).clip(0, 2), np.nan)
+        roots /= np.maximum(_mean(roots), 1e-9)
+        unrest = 1 + learn_cycles(roots, sample.times, seconds, past.period_s)
+        made["unrest"][:, some] = unrest = np.maximum(unrest, calmest)
+        made["noise"][some] = _mean(sizes := _sizes(errors, unrest, seconds))
+        made["wanders"][:, some] = *map(_wanders, errors[:2].clip(-CLIP, CLIP)), _has_spells(sizes)
 
 
-def _mean(rows: Floats) -> Floats:
-    known = np.isfinite(rows)
-    return np.asarray(np.where(known, rows, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+def _has_spells(sizes: Floats) -> Flags:
+    parts = np.array([_mean(part, np.nan) for part in np.array_split(sizes, _PARTS // 2)])
+    mean, each = _mean(sizes), np.isfinite(sizes).sum(axis=0) / len(parts)
+    return np.asarray(
+        each * _mean((parts - mean) ** 2) > _SPELLS * _mean((sizes - mean) ** 2) + 1e-9
+    )
+
+
+def _wanders(rows: Floats) -> Flags:
+    means = np.array([_mean(part, np.nan) for part in np.array_split(rows, _PARTS)])
+    means -= _mean(means)
+    return np.asarray(_mean(means[1:] * means[:-1]) > _WANDERS * _mean(means**2) + 1e-9)
+
+
+def _sizes(errors: Floats, unrest: NDArray[np.floating[Any]], seconds: Floats) -> Floats:
+    sharpest = np.where(np.isnan(errors[LINKED_NEXT]), errors[NEXT], errors[LINKED_NEXT])
+    return size_of(sharpest / _at(unrest, seconds))
+
+
+def _at(week: NDArray[np.floating[Any]], seconds: Floats) -> Floats:
+    return np.asarray(week[(seconds * (WEEK_PARTS / WEEK_S)).astype(np.int64)], np.float64)
+
+
+def _mean(rows: Floats, otherwise: float = 0.0) -> Floats:
+    counts = (known := np.isfinite(rows)).sum(axis=0)
+    return np.where(counts, np.where(known, rows, 0).sum(axis=0) / np.maximum(counts, 1), otherwise)
 
 
 def _is_worse(errors: Floats, old_errors: Floats, comparable: Flags) -> bool:

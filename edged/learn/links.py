@@ -6,7 +6,6 @@ import numpy as np
 
 from edged.kernels.arrays import Flags, Floats, Singles
 from edged.learn.sample import FRESH, LEAST_VALUES, Sample, mean_angle, quantile
-from edged.model.baselines import size_of
 from edged.model.clock import WEEK_S
 from edged.model.forecasts import wrapped
 from edged.model.parameters import (
@@ -19,7 +18,6 @@ from edged.model.parameters import (
     LEVEL,
     LINKED,
     LINKED_LEVEL,
-    LINKED_NEXT,
     MOST_PEERS,
     NEXT,
     NOW,
@@ -55,27 +53,22 @@ class Linker:
         self._signatures = [_unit(one * root) for one in (levels, moves)]
         self._shortlists = [_most_alike(one) for one in self._signatures]
 
-    def learn(self, stream: int) -> None:
-        """Fill in the stream's forecasts, their spreads and its noise."""
-        made, errors = self._made, {}
+    def learn(self, stream: int) -> Floats:
+        """Fill in the stream's forecasts and spreads. Return by forecast its errors, in spreads."""
+        learn = self._for_angle if self._turns[stream] else self._for_level
+        errors, spread = (
+            np.full((FORECASTS, self._weights.size), np.nan),
+            self._made["spread"][:, stream],
+        )
+        rounding = 0.3 * self._made["kinds"]["resolution"][stream]
         for forecast in range(FORECASTS):
-            if self._turns[stream]:
-                left = self._for_angle(stream, forecast)
-            else:
-                left = self._for_level(stream, forecast)
-            if left is None:
-                continue
-            errors[forecast] = left
-            made["spread"][forecast, stream] = max(
-                _scatter(left), 0.3 * made["kinds"]["resolution"][stream]
-            )
-        # A link that is exact in the past is not quite so for ever.
-        spread = made["spread"][:, stream]
-        spread[list(errors)] = np.maximum(spread[list(errors)], 1e-3 * spread[LEVEL])
-        for forecast in (one for one in (NEXT, LINKED_NEXT) if one in errors and spread[one]):
-            made["noise"][stream] = size_of(errors[forecast] / spread[forecast]).mean()
-        if NEXT not in errors:  # it is too slow for the past to have two readings in a row
-            spread[NEXT] = spread[LEVEL]
+            if (its := learn(stream, forecast)) is not None:
+                # A link that is exact in the past is not quite so for ever.
+                spread[forecast] = max(_scatter(its), rounding, 1e-3 * spread[LEVEL])
+                errors[forecast] = its / (spread[forecast] or np.inf)
+        # It may be too slow for the past to have two of its readings in a row.
+        spread[NEXT] = spread[NEXT] or spread[LEVEL]
+        return errors
 
     def _for_level(self, stream: int, forecast: int) -> Floats | None:
         sample, made, (own, of_peers) = self._sample, self._made, _TERMS[forecast]
@@ -105,28 +98,33 @@ class Linker:
             link, first = LINKED.index(forecast), len(own) + place * len(of_peers)
             made["peers"][link, place, stream] = peer
             made["links"][link, place, list(of_peers), stream] = natural[first:][: len(of_peers)]
-        return np.asarray(scale * errors)
+        in_all_rows = np.full(whole.size, np.nan)
+        in_all_rows[whole] = scale * errors
+        return in_all_rows
 
     def _for_angle(self, stream: int, forecast: int) -> Floats | None:
-        """Only whole factors survive wrapping, so an angle goes by its last value, or by one peer."""
+        """Only whole factors survive wrapping, so an angle goes by its last value or one peer."""
         sample, made, turn = self._sample, self._made, float(self._turns[stream])
         angles = sample.features[stream, FRESH].astype(np.float64) + sample.centre[stream]
 
         def against(other: int, feature: int) -> tuple[float, Floats]:
             apart = angles - sample.features[other, feature] - sample.centre[other]
-            apart = apart[~np.isnan(apart)]
-            return (mean := mean_angle(apart, turn)), wrapped(apart - mean, turn)
+            return (mean := mean_angle(_known(apart), turn)), wrapped(apart - mean, turn)
 
+        if _known(angles).size < LEAST_VALUES:
+            return None
         if forecast == LEVEL:
             made["own"][LEVEL, CONSTANT, stream] = sample.centre[stream]
-            return wrapped(angles[~np.isnan(angles)] - sample.centre[stream], turn)
+            return wrapped(angles - sample.centre[stream], turn)
         if forecast == NEXT:
-            return errors if (errors := against(stream, LAST)[1]).size >= LEAST_VALUES else None
+            return (
+                errors if _known(errors := against(stream, LAST)[1]).size >= LEAST_VALUES else None
+            )
         others = np.flatnonzero((self._turns == turn) & (np.arange(self._turns.size) != stream))
         best, to_beat = None, made["spread"][LEVEL, stream] / 2
         for peer in others[:_SHORTLIST].tolist() if forecast == LINKED_LEVEL else ():
             mean, errors = against(peer, NOW)
-            if errors.size >= _PRESENT * (~np.isnan(angles)).sum() and _scatter(errors) < to_beat:
+            if _known(errors).size >= _PRESENT * _known(angles).size and _scatter(errors) < to_beat:
                 best, to_beat = errors, _scatter(errors)
                 made["own"][forecast, CONSTANT, stream] = mean
                 made["peers"][0, 0, stream], made["links"][0, 0, NOW, stream] = peer, 1
@@ -164,11 +162,15 @@ def _regress(inputs: Floats, target: Floats, weights: Floats) -> tuple[Floats, F
 
 
 def _scatter(errors: Floats) -> float:
-    """Return a standard deviation that a few spikes do not sway, and that a spiky stream has too."""
-    sizes = np.abs(errors)
+    """Return a standard deviation that a few spikes do not sway. A spiky stream has one too."""
+    sizes = np.abs(_known(errors))
     return max(
         1.28 * float(np.minimum(sizes, quantile(sizes, 0.95)).mean()), quantile(sizes, 0.999) / 30
     )
+
+
+def _known(values: Floats) -> Floats:
+    return np.asarray(values[~np.isnan(values)])
 
 
 def _centred(rows: Singles) -> Singles:

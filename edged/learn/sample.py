@@ -1,4 +1,4 @@
-"""The first half of learning, which needs each stream alone: its habits, and a sample of its rows."""
+"""The first half of learning, for each stream alone: its habits, and a sample of its rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,8 +34,6 @@ class Sample:
     """By stream, feature and row: less the stream's `centre` if it is a value, over its `scale`."""
     centre: Floats
     scale: Floats
-    clustering: Floats
-    """How much its large moves keep together: 1 if not at all."""
 
 
 def examine(past: Past, kinds: Kinds) -> tuple[dict[str, Any], Sample]:
@@ -44,9 +42,7 @@ def examine(past: Past, kinds: Kinds) -> tuple[dict[str, Any], Sample]:
     # At random, since a fixed stride could miss every reading of a slow stream.
     rows = np.sort(np.random.default_rng(0).permutation(steps)[:_ROWS])
     features = np.empty((size, FEATURES + 1, rows.size), np.float32)
-    sample = Sample(
-        past.times[rows], features, np.zeros(size), np.ones(size), np.full(size, np.nan)
-    )
+    sample = Sample(past.times[rows], features, np.zeros(size), np.ones(size))
     made = {name: np.copy(one) for name, one in vars(Parameters.unknown(size)).items()}
     made["kinds"] = dict(vars(kinds))
     seconds, elapsed = seconds_of_week(past.times, past.timezone, past.period_s), past.elapsed
@@ -88,7 +84,6 @@ def _habits(fresh: Floats, past: Past, stream: int, made: dict[str, Any], sample
     repeated, counts = np.unique(values[1:][moves == 0], return_counts=True)
     if counts.size and counts.max() > _RESTING * counts.sum():
         made["rest"][stream] = repeated[counts.argmax()]
-    sample.clustering[stream] = _clustering(np.abs(moves))
     if turn:
         sample.centre[stream] = mean_angle(values, turn)
         return
@@ -105,15 +100,6 @@ def quantile(values: Floats, share: float) -> float:
 
 def mean_angle(angles: Floats, turn: float) -> float:
     return float(np.angle(np.exp(2j * np.pi / turn * angles).sum()) * turn / (2 * np.pi))
-
-
-def _clustering(sizes: Floats) -> float:
-    length = min(100, sizes.size // 20)
-    if length < 5 or not sizes.any():
-        return np.nan
-    ranks = np.searchsorted(np.sort(sizes[:: 1 + sizes.size // 256]), sizes).astype(np.float64)
-    blocks = ranks[: ranks.size // length * length].reshape(-1, length).mean(axis=1)
-    return float(length * blocks.var() / max(ranks.var(), 1e-9))
 
 
 def _columns(stored: dict[str, Any], streams: slice | Integers) -> dict[str, Any]:

@@ -17,22 +17,27 @@ from edged.model.parameters import (
     LEVEL,
     LINKED,
     LINKED_LEVEL,
+    LINKED_NEXT,
+    NEXT,
     OFF_PARTS,
+    WEEK_PARTS,
     Parameters,
 )
 from edged.model.protocol import Comparison, Model
 from edged.state import Schema
 
-# After the baselines' scores come two counts of repeats: of any value, and of the one at which the
-# stream rests. They are NaN only where it gave no evidence at all.
-RUN, REST = SCORES, SCORES + 1
-ROWS = SCORES + 2
+# After the baselines' scores come three runs: of one value, of the value at which the stream rests,
+# and of values outside all its past. They are NaN only where it gave no evidence at all.
+RUN, REST, OUTSIDE = range(SCORES, SCORES + 3)
+ROWS = SCORES + 3
 
 # The slow baseline remembers a week, or this share of the time for which the stream is known,
 # since a lane's peaks can only be told from several of its swings.
 _SLOW_SHARE = 1 / 8
 # An unknown state or a lasting error code counts as so many repeats for each reading.
 _STRANGE = 1000.0
+# A sharp change is found within so many readings.
+_SHARP_READINGS = 5
 _HOUR_S = 3600
 _NONE = np.empty(0, np.int64)
 
@@ -45,7 +50,8 @@ class LearntModel(Model):
         baselines="_baselines",
         pinned_at="_pinned_at",
         pinned_spread="_pinned_spread",
-        ranges="_ranges",
+        outside="_outside",
+        origin="_origin",
     )
 
     def __init__(
@@ -58,12 +64,14 @@ class LearntModel(Model):
         self._clock = SiteClock(timezone, period_s)
         self._age = parameters.span_s / period_s
         self._forecasts = Forecasts(parameters)
-        self._baselines = Baselines(parameters.spread, parameters.noise)
+        self._baselines = Baselines(parameters)
         self.readings = self._forecasts.cleaner.readings
         self._errors = np.full((FORECASTS, size), np.nan)
         self._seconds, self._elapsed, self._gains = np.zeros(1), np.ones(1), np.zeros(size)
         self._pinned_at = np.zeros(size)
-        self._pinned_spread, self._ranges = np.zeros((2, 2, size))
+        self._pinned_spread = np.zeros((2, size))
+        # For how many readings each is outside all its past, and if pinned the level it has left.
+        self._outside, self._origin = np.zeros(size), np.zeros(size)
         self.spoiled = np.zeros((FORECASTS, size), np.bool_)
         """The forecasts that rest on a peer whose fault was found first."""
         self.given = given
@@ -84,21 +92,28 @@ class LearntModel(Model):
         reading = values, fresh, cleaner.waited, cleaner.strange, forecasts.memory.repeats
         kept = self.pinned, self._age, self._gains, self._errors, scores[RUN:]
         scored = _compare(*reading, forecasts.expected[0], self._traits, week, *kept)
-        self._baselines.score(fresh, self._errors, self._gains, self.spoiled, scores)
+        unrest = self._unrest[int(self._seconds[0] * (WEEK_PARTS / WEEK_S))]
+        self._baselines.score(fresh, self._errors, unrest, self._gains, self.spoiled, scores)
+        levels = self._baselines.level[SLOW + LEVEL], self._origin, self.pinned
+        _count_outside(fresh, self._errors[LEVEL], *levels, self._traits, self._outside, scores)
         return present, scored
 
-    def switch(self, parameters: Parameters) -> Integers:
-        """Go on with other parameters. Return the streams that are now of another kind."""
+    def switch(self, parameters: Parameters, streams: Integers) -> Integers:
+        """Go on with some streams' new parameters. Return the streams that are now of another kind."""
         was, before = self.parameters, self._kinds
-        self._take(parameters)
-        other = _differ(self._kinds, before)
+        self._take(was.with_streams(parameters, streams))
+        parameters, other = self.parameters, _differ(self._kinds, before)
         afresh = other | (was.span_s == 0) | np.isnan(was.own[:, CONSTANT])
         steps = parameters.span_s / self._period_s
         self._age[:] = np.maximum(self._age, steps)
-        recent = np.where(steps > 0, steps / parameters.interval / 2, np.inf)
-        self._baselines.switch(parameters.spread, parameters.noise, afresh & (steps > 0), recent)
+        learnt = np.isin(np.arange(steps.size), streams) & (steps > 0)
+        self._baselines.switch(parameters, learnt, afresh, steps / parameters.interval / 2)
         self._forecasts.memory.latest[other] = np.nan
         return np.flatnonzero(other)
+
+    def unlink(self, streams: Integers) -> None:
+        """Drop these streams' parameters, and every forecast that rests on them."""
+        self._take(self.parameters.without(streams))
 
     def compare(self, streams: Integers) -> Comparison:
         forecasts, baselines = self._forecasts, self._baselines
@@ -120,17 +135,19 @@ class LearntModel(Model):
         value = np.where(strange, self.readings[streams], pace * value)
         return Comparison(value, expected, spread, moved, np.ones(streams.size))
 
+    def where_it_stands(self) -> Floats:
+        """Return the `shift` with which another monitor would begin at these baselines."""
+        return np.asarray(self._baselines.level[[SLOW, SLOW + 1, NEXT, LINKED_NEXT, SIZE]])
+
+    def outside_for(self, streams: Integers) -> Floats:
+        return np.asarray(self._outside[streams])
+
     def repeats(self, streams: Integers) -> Floats:
         return np.asarray(self._forecasts.memory.repeats[streams])
 
     def strange_for(self, streams: Integers) -> Floats:
         """Return for how many readings each has given a lasting error code or an unknown state."""
         return np.asarray(self._forecasts.cleaner.strange[streams])
-
-    def unlike_history(self, streams: Integers) -> Flags:
-        """A season may have taken a stream out of its range, so it must also have moved far."""
-        value, ranges = self._forecasts.memory.latest[streams], self._ranges[:, streams]
-        return np.asarray((value < ranges[0]) | (value > ranges[1]))
 
     def pin(self, streams: Integers, readings: Integers) -> None:
         """Each level is pinned at the baseline against which the fault shows better."""
@@ -140,13 +157,8 @@ class LearntModel(Model):
         sharp = (
             abs(errors - level[quick]) * spread[slow] > abs(errors - level[slow]) * spread[quick]
         )
-        lowest, highest = self.parameters.lowest[streams], self.parameters.highest[streams]
-        before = self._forecasts.expected[0, LEVEL, streams] + level[QUICK + LEVEL]
-        half = (highest - lowest) / 2
-        self._ranges[:, streams] = (
-            np.minimum(lowest, before - half),
-            np.maximum(highest, before + half),
-        )
+        crept = self._outside[streams] > _SHARP_READINGS
+        self._origin[streams] = np.where(crept, level[SLOW + LEVEL], level[QUICK + LEVEL])
         level[quick] = np.where(sharp, level[quick], level[slow])
         self._baselines.pinned[:, streams] = level[:FORECASTS]
         self._pinned_spread[:, streams] = np.where(sharp, spread[quick], spread[slow])
@@ -178,7 +190,7 @@ class LearntModel(Model):
 
     def lose_track(self, streams: Integers) -> None:
         repeats = self._forecasts.memory.repeats
-        repeats[streams] = np.minimum(repeats[streams], 0)
+        repeats[streams], self._outside[streams] = np.minimum(repeats[streams], 0), 0
 
     def are_linked(self, stream: int, others: Integers) -> bool:
         peers = self.parameters.peers[0]
@@ -191,7 +203,6 @@ class LearntModel(Model):
         super().restore(snapshot)
         parameters = Parameters.read(snapshot["parameters"])
         parameters.check(self.pinned.size)
-        self._baselines.learnt[:] = parameters.spread
         self._seconds[0] = self._clock.seconds_since_monday(self._time)
         self._take(parameters)
         self._learn_other_kinds()
@@ -200,18 +211,21 @@ class LearntModel(Model):
         """The user's word on a stream's kind may have come after it was learnt."""
         other = _differ(self._kinds, self.parameters.kinds) & (self.parameters.span_s > 0)
         if (streams := np.flatnonzero(other)).size:
-            parameters = self.parameters.without(streams)
-            self._take(parameters)
+            self.unlink(streams)
             self._baselines.begin(streams)
             self._forecasts.memory.latest[streams] = np.nan
 
     def _take(self, parameters: Parameters) -> None:
         self.parameters, self._kinds = parameters, parameters.kinds.under(self.given)
         self._forecasts.switch(parameters)
+        self._baselines.take(parameters)
         self._forecasts.cleaner.switch(self._kinds)
         self.totals[:] = self._kinds.total
         rates = np.where(self.totals, parameters.interval, 0)
-        self._traits = np.stack([self._kinds.modulus, rates, parameters.rest])
+        self._traits = np.stack(
+            [self._kinds.modulus, rates, parameters.rest, parameters.lowest, parameters.highest]
+        )
+        self._unrest = parameters.unrest.astype(np.float32)
         self._scheduled = bool(parameters.off.any())
         self._find_spoiled()
 
@@ -239,6 +253,7 @@ class LearntModel(Model):
         if not 0 <= steps <= QUICK_READINGS:
             slow = np.minimum(self._age * _SLOW_SHARE, WEEK_S / self._period_s) < 2 * abs(steps)
             self._baselines.catch_up(~self.pinned, slow=False)
+            slow &= self.parameters.wanders[:2].any(axis=0)
             self._baselines.catch_up(slow & ~self.pinned, slow=True)
 
 
@@ -285,3 +300,25 @@ def _compare(
         runs[0, i] = _STRANGE * strange[i] if odd else 1.0 if resting else repeats[i] + 1
         runs[1, i] = repeats[i] + 1 if resting else 1.0
     return count
+
+
+@kernel
+def _count_outside(
+    fresh: Floats,
+    errors: Floats,
+    slow: Floats,
+    origin: Floats,
+    pinned: Flags,
+    traits: Floats,
+    outside: Floats,
+    scores: Singles,
+) -> None:
+    """A season may take a stream out of its past's range, so it must also have left its baseline:
+    by twice the width of that range to begin a fault, and by once to stay in one.
+    """
+    lowest, highest, run, out = traits[3], traits[4], scores[RUN], scores[OUTSIDE]
+    for i in range(fresh.size):
+        moved = abs(errors[i] - origin[i]) if pinned[i] else abs(errors[i] - slow[i]) / 2
+        far = ((fresh[i] < lowest[i]) | (fresh[i] > highest[i])) & (moved > highest[i] - lowest[i])
+        outside[i] = outside[i] + 1 if far else 0.0 if fresh[i] == fresh[i] else outside[i]
+        out[i] = outside[i] if run[i] == run[i] else math.nan

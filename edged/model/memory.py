@@ -10,7 +10,7 @@ from edged.model.clock import WEEK_S
 from edged.model.parameters import BEFORE_LAST, CYCLE, LAST, LAST_CYCLE, NOW, Parameters
 from edged.state import Saved, Schema
 
-# A value is of use for so many of its stream's usual intervals, which bridges a lost reading or two.
+# A value is of use for so many of its stream's usual intervals, which bridges a lost reading.
 _USABLE = 3.0
 
 

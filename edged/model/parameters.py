@@ -41,6 +41,8 @@ class Parameters:
     week: NDArray[np.float16]
     week_scale: Floats
     """Their product is its cycle, by quarters of an hour from Monday."""
+    unrest: NDArray[np.float16]
+    """By the same parts, how much larger than usual its errors are."""
     own: Floats
     """By forecast and feature, a factor. NaN for a forecast that it does not have."""
     peers: Integers
@@ -51,12 +53,14 @@ class Parameters:
     """The usual error of each forecast, or 0 if that is not known."""
     noise: Floats
     """The usual `size` of a surprise."""
+    shift: Floats
+    """How far the baseline of each forecast, and then of the size, moves as this is adopted."""
     rest: Floats
     """A value at which it often stays, such as an idle pump's 0."""
     lowest: Floats
     highest: Floats
-    restless: Flags
-    """It has not shown that it is as noisy on one day as on the next."""
+    wanders: Flags
+    """For each level forecast and then for the size: it has spells that are seldom seen whole."""
 
     @classmethod
     def unknown(cls, size: int) -> "Parameters":
@@ -70,15 +74,17 @@ class Parameters:
             off=np.zeros((OFF_PARTS, size), np.bool_),
             week=np.zeros((WEEK_PARTS, size), np.float16),
             week_scale=np.zeros(size),
+            unrest=np.ones((WEEK_PARTS, size), np.float16),
             own=own,
             peers=np.full((len(LINKED), MOST_PEERS, size), -1),
             links=np.zeros((len(LINKED), MOST_PEERS, PEER_FEATURES, size)),
             spread=np.zeros((FORECASTS, size)),
             noise=np.zeros(size),
+            shift=np.zeros((FORECASTS + 1, size)),
             rest=np.full(size, np.nan),
             lowest=np.full(size, np.nan),
             highest=np.full(size, np.nan),
-            restless=np.ones(size, np.bool_),
+            wanders=np.zeros((3, size), np.bool_),
         )
 
     @property
@@ -97,6 +103,13 @@ class Parameters:
     @property
     def linked(self) -> Flags:
         return np.asarray((self.peers >= 0).any(axis=(0, 1)))
+
+    @property
+    def restless(self) -> bool:
+        """Most streams wander, as in a plant that lives with the weather or with its users."""
+        unlinked = np.isnan(self.own[LINKED_LEVEL, CONSTANT])
+        wanders = np.where(unlinked, *self.wanders[:2]) | self.wanders[2]
+        return bool(2 * wanders.sum() > (self.highest > self.lowest).sum())
 
     def with_streams(self, other: "Parameters", streams: Integers) -> "Parameters":
         """Return these, but with the other's for some streams."""
@@ -131,7 +144,7 @@ class Parameters:
             if not fits or not (np.isfinite(array) | np.isnan(array) * (name in _MAY_BE_NAN)).all():
                 raise ValueError(f"bad {name}")
         in_range = (self.peers >= -1) & (self.peers < size), self.spread >= 0, self.interval >= 1
-        if not all(sound.all() for sound in in_range):
+        if not all(sound.all() for sound in (*in_range, self.unrest > 0)):
             raise ValueError("bad parameters")
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from edged import Monitor, load_bundle
-from edged.bundle import VERSION
 from edged.errors import InputError
 from edged.files import seal, unseal
 from tests.support.plants import NAMES, Plant, watch
@@ -106,21 +105,21 @@ def test_a_stuck_stream_keeps_the_blame_for_its_link_until_it_falls_silent(name)
 
 
 def places():
-    for key, value in unseal("bundle", VERSION, SAMPLE.read_bytes())["conditioning"].items():
+    for key, value in unseal("bundle", 1, SAMPLE.read_bytes())["conditioning"].items():
         yield from ((key, inner) for inner in value) if isinstance(value, dict) else [(key,)]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("place", list(places()) if SAMPLE.exists() else [], ids=".".join)
 def test_a_wrong_conditioning_under_a_good_checksum_is_refused_or_harmless(tmp_path, place):
-    content, (times, values) = unseal("bundle", VERSION, SAMPLE.read_bytes()), in_a_fault()
+    content, (times, values) = unseal("bundle", 1, SAMPLE.read_bytes()), in_a_fault()
     holder = content["conditioning"][place[0]] if place[1:] else content["conditioning"]
     sound, junk = holder[place[-1]], [None, "x", "../x", -1, 1e308, [], np.zeros(0)]
     if isinstance(sound, np.ndarray):
         numbers = (0, 2**31) if sound.dtype.kind == "u" else (0, -1, 6e4, np.inf, np.nan)
         junk += [sound[:-1], sound[::-1], *(np.full_like(sound, number) for number in numbers)]
     for holder[place[-1]] in junk:
-        (tmp_path / "bundle").write_bytes(seal("bundle", VERSION, content))
+        (tmp_path / "bundle").write_bytes(seal("bundle", 1, content))
         try:
             monitor = Monitor(load_bundle(tmp_path / "bundle"))
         except InputError:

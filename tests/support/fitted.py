@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pytest
 
-from tests.support.bundles import QUIET_LIMIT, quick_bundle
+from tests.support.bundles import quick_bundle
 from tests.support.faults import healthy
 from tests.support.plants import fit_table
 
@@ -14,7 +14,7 @@ from tests.support.plants import fit_table
 @cache
 def fitted_bundle():
     bundle = fit_table(np.arange(3000.0), healthy(3000, 4, seed=1), arl0=200).bundle
-    return replace(bundle, h=QUIET_LIMIT["adaptive"], arl0=1e6, false_name_rate=1e-3)
+    return replace(bundle, arl0=2000)
 
 
 every_model = pytest.mark.parametrize(
