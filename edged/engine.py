@@ -50,6 +50,11 @@ class Progress(NamedTuple):
 
 
 class Engine:
+    model: Model
+    detector: Detector
+    register: Register
+    _published: float
+
     def __init__(self, bundle: Bundle, names: Sequence[str], rules: Rules | None = None) -> None:
         """`names` are the streams in the order of their slots. The caller may add to them."""
         self._names, self._rules = names, rules or Rules()
@@ -84,7 +89,7 @@ class Engine:
 
     def step(self, values: Floats, time: float) -> Result:
         """Take one value for each stream, NaN for a gap, for the step that starts at `time`."""
-        if self._learns and values.size != self.size:
+        if self._learns and (len(self._names) > self._known or not values.size):
             self._grow()
             values = values if values.size else np.full(1, math.nan)
         register, detector, shelf = self.register, self.detector, self.shelf
@@ -115,6 +120,7 @@ class Engine:
         )
         result = tuple.__new__(Result, fields)  # a tenth of a small step sooner than Result(...)
         if self._learns:
+            self._learning.caution.step(heard=scored > 0)
             self._published = self._learning.caution.steered**2
         if incidents:
             result.incidents = incidents
@@ -202,6 +208,7 @@ class Engine:
 
     def _build(self, bundle: Bundle) -> None:
         self.size, self._published = bundle.size, 1.0
+        self._known = min(len(self._names), bundle.size)
         settings = Settings(self._rules, self._names, bundle.size)
         self.model, evidence = _parts(bundle, settings.given, self._learns)
         self._lanes = evidence if isinstance(evidence, LaneEvidence) else None
@@ -209,7 +216,7 @@ class Engine:
         self.register = Register(self.model, self.detector, settings)
 
     def _grow(self) -> None:
-        if self._learns and len(self._names) > self.size:
+        if self._learns and len(self._names) > self._known:
             self._rebuild(len(self._names), np.arange(self.size))
 
     def _rebuild(self, size: int, kept: Integers) -> None:
@@ -258,7 +265,7 @@ def _blank(bundle: Bundle, size: int) -> Bundle:
 def _parts(bundle: Bundle, given: Given, learns: bool) -> tuple[Model, Evidence]:
     if learnt := bundle.learnt:
         model = LearntModel(
-            learnt.parameters, given, bundle.period_s, learnt.timezone, learnt.end_time
+            learnt.parameters, given, bundle.period_s, learnt.timezone, learnt.end_time, learns
         )
         return model, LaneEvidence(bundle, learnt, model, learns)
     if bundle.conditioning is not None:

@@ -13,12 +13,15 @@ from edged.kernels.arrays import Floats, Integers, Singles
 
 LEAST_ALARMS = 3
 """A history tests the budget if it is long enough for so many false alarms."""
-STEADY_GROWTH = 0.1
+STEADY_GROWTH = 0.06
 """Beyond its history, a steady plant's peaks grow about as those of normal noise do."""
 
-# The history's own highest peaks are the yardstick, so it flatters them: the more, the fewer alarms
-# the caution rests on. Peaks that were held out were higher by about this share over that count.
-_FLATTERED = 0.5
+FEW_ALARMS = 8
+"""A trial of fewer rests on the very peaks that are the yardstick, so each part of the history is
+judged without its own."""
+
+# The history still flatters its own model: by about this share over the alarms that it allows.
+_FLATTERED = 0.7
 _LEAST, _MOST, _STEP = 0.05, 100.0, 1.01
 _CALM_STEPS = 5
 _ROWS_AT_ONCE = 1024
@@ -52,7 +55,7 @@ class Rehearsed:
             brief = (self._g(caution) > self._bundle.h).mean() < max(30 * count / self.steps, 0.01)
             few = self.excursions(caution).size <= count
             low, high = (low, middle) if few and brief else (middle, high)
-        return _LEAST * _STEP ** (high - 0.5)
+        return float(_LEAST * _STEP ** (high - 0.5))
 
     def _g(self, caution: float) -> Floats:
         if caution not in self._known:
@@ -62,10 +65,14 @@ class Rehearsed:
             g = self._known[caution] = np.empty(self.steps)
             for first in range(0, g.size, _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
-                w = np.maximum(self._ratios[rows] / caution - ORDINARY, 0) * slope
+                w = (np.maximum(self._ratios[rows] / caution - ORDINARY, 0) * slope).astype(
+                    np.float32
+                )
                 statistic.combine(w, self._scores[rows] / max(caution, 1.0), g[rows])
         return self._known[caution]
 
 
 def choose_caution(history: Rehearsed) -> float:
-    return history.caution_for(history.allowed) * (1 + _FLATTERED / history.allowed)
+    return history.caution_for(history.allowed) * (
+        1 + _FLATTERED / max(history.allowed, FEW_ALARMS)
+    )

@@ -22,7 +22,7 @@ from edged.model.cleaning import Given
 from edged.model.parameters import Parameters
 
 # A stream's highest peak is worth telling of if it is so many times its usual one.
-_BLUNTING, _MOST_LISTED = 3.0, 6
+_BLUNTING, _MOST_LISTED = 2.0, 6
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,13 @@ def fit(
     values[skipped] = np.nan
     past = Past(period_s, timezone, steps.times, values, np.arange(skipped.size) > 0)
 
-    parameters = _learn(past)
+    parameters = learn(past, Given((), ()), for_good=True)
     set_aside = [*map(unusual_stretches, level_errors(past, parameters))]
     for stream, stretches in enumerate(set_aside):
-        for rows in stretches:
-            values[rows, stream] = np.nan
+        for stretch in stretches:
+            values[stretch, stream] = np.nan
     if any(set_aside):
-        parameters = _learn(past)
+        parameters = learn(past, Given((), ()), for_good=True)
 
     used = np.isfinite(values).any(axis=1)
     learnt = Learnt.of_nothing(timezone, len(kept), period_s)
@@ -83,15 +83,13 @@ def fit(
         caution *= (tried.arl0 / bundle.arl0) ** (GROWTH - STEADY_GROWTH)
     learnt = replace(learnt, caution=caution, learning_caution=learning_caution)
     rows = np.flatnonzero(used)
-    peaks = sorted((int(rows[as_fitted[:, one].argmax()]), one) for one in _blunted(learnt))
+    peaks = sorted(
+        (int(rows[(as_fitted[:, one] > 0.9 * as_fitted[:, one].max()).argmax()]), one)
+        for one in _blunted(learnt)
+    )
     return Fit(
         replace(bundle, learnt=learnt), parameters, kept, steps.times, used, set_aside, peaks
     )
-
-
-def _learn(past: Past) -> Parameters:
-    """A bundle may stay as fitted for years, so it takes no calm hour for a promise."""
-    return learn(past, Given((), ()), calmest=1.0)
 
 
 def _blunted(learnt: Learnt) -> list[int]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from tqdm import tqdm
 
+from calib.fitting.caution import FEW_ALARMS
 from edged.detect.calibration import Bundle, Learnt
 from edged.detect.lane_evidence import LaneEvidence
 from edged.detect.peaks import BLOCKS
@@ -14,6 +15,8 @@ from edged.learn.past import Past
 from edged.model.cleaning import Given
 from edged.model.learnt import LearntModel
 from edged.model.parameters import Parameters
+
+_HELD_OUT_BLOCKS = BLOCKS // 8
 
 
 def find_peaks(bundle: Bundle, learnt: Learnt, past: Past, used: Flags) -> Learnt:
@@ -24,7 +27,7 @@ def find_peaks(bundle: Bundle, learnt: Learnt, past: Past, used: Flags) -> Learn
         model.score(past.values[row], past.times[row], evidence.room)
         evidence.take()
         if count < BLOCKS * block[0]:
-            evidence.peaks.step()
+            evidence.peaks.step(grows=False)
     parameters = replace(learnt.parameters, shift=model.where_it_stands())
     return replace(
         learnt,
@@ -41,7 +44,15 @@ def find_ratios(
     model, learnt = _model(bundle, learnt), replace(learnt, caution=1.0)
     frozen, learning = (LaneEvidence(bundle, learnt, model, learns) for learns in (False, True))
     found = np.empty((3, int(used.sum()), bundle.size), np.float32)
+    part_steps = int(learnt.block[0]) * _HELD_OUT_BLOCKS
+    held_out = len(found[0]) < FEW_ALARMS * bundle.arl0
     for count, row in _rows("budget", used):
+        if held_out and count % part_steps == 0:
+            others, first = learnt.peaks.copy(), count // part_steps * _HELD_OUT_BLOCKS
+            others[first : first + _HELD_OUT_BLOCKS] = np.nan
+            for evidence in (frozen, learning):
+                evidence.peaks.start_from(others, learnt.block)
+                evidence.weigh()
         model.score(past.values[row], past.times[row], frozen.room)
         learning.room[:] = frozen.room
         frozen.take()
@@ -52,7 +63,7 @@ def find_ratios(
 
 def _model(bundle: Bundle, learnt: Learnt) -> LearntModel:
     zone, time = learnt.timezone, learnt.end_time
-    return LearntModel(learnt.parameters, Given((), ()), bundle.period_s, zone, time)
+    return LearntModel(learnt.parameters, Given((), ()), bundle.period_s, zone, time, learns=False)
 
 
 def _rows(label: str, used: Flags) -> Iterator[tuple[int, int]]:

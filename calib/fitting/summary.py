@@ -10,10 +10,10 @@ from calib.fitting.fit import Fit
 from calib.fitting.sensitivity import SIZES, WITHIN_STEPS, Catch
 from calib.fitting.trial import Trial
 from calib.history.notes import counted, listed
-from edged.detect.lane_evidence import STEADY_AFTER
 from edged.kernels.arrays import Flags
 from edged.learn.cycles import LEAST_SPANS_S
 from edged.model.clock import DAY_S, WEEK_S
+from edged.model.learnt import STEADY_AFTER
 from edged.model.parameters import Parameters
 from edged.text import list_names, printable
 from edged.units import describe_duration, format_time
@@ -150,7 +150,8 @@ def _adopting(fit: Fit) -> Iterator[str]:
         yield (
             "Most streams are restless: they wander more slowly than this history can show. As "
             "fitted, only sharp changes are looked for, and one within a stream's usual range is "
-            "soon adopted as normal. With learn = true, slow ones are looked for too."
+            "soon adopted as normal. A new season can bring a few times as many incidents. With "
+            "learn = true the model follows the season, and slow changes are looked for too."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from edged.kernels.arrays import Floats
 from edged.state import Saved, Schema
 
-AT_FIRST = 1.1
+AT_FIRST = 1.15
 """For a monitor that has seen no history. Real sites have needed 1.1 to 1.6."""
 GROWTH = 0.2
 """A real lane's highest peak grows about as this power of the time that it is sought in."""
@@ -23,6 +23,7 @@ _LEAST, _MOST = 0.6, 2.0
 # An operator's word changes how much an incident counts by this much. It is no proof, since many
 # acknowledge whatever comes.
 _VERDICT = 0.5
+_LONGEST_WAIT = 100
 
 
 def allowance(budget_days: float, streams: int, blocks_a_day: Floats) -> Floats:
@@ -32,18 +33,21 @@ def allowance(budget_days: float, streams: int, blocks_a_day: Floats) -> Floats:
 
 
 class Caution(Saved):
-    schema = Schema(steered="steered", incidents="incidents", allowed="allowed")
+    schema = Schema(steered="steered", incidents="incidents", allowed="allowed", unheard="_unheard")
 
     def __init__(self, arl0: float) -> None:
-        self._arl0 = arl0
+        self._arl0, self._unheard = arl0, 0
         self.steered = 1.0
         """Times what it was at the start."""
         self.incidents = self.allowed = 0.0
         """Raised by G, and what the budget has allowed in the same time."""
 
-    def step(self) -> None:
-        self.allowed += 1 / self._arl0
-        self._move(-1 / self._arl0)
+    def step(self, heard: bool = True) -> None:
+        """Steps between readings count too, but not a long time in which nothing is seen."""
+        self._unheard = 0 if heard else self._unheard + 1
+        if self._unheard <= _LONGEST_WAIT:
+            self.allowed += 1 / self._arl0
+            self._move(-1 / self._arl0)
 
     def count(self) -> None:
         self._move(1.0)

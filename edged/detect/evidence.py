@@ -30,6 +30,8 @@ class Evidence(Saved):
     schema = Schema(w="w", local="state", recent="_recent", row="_row")
     wander: Floats = np.zeros(1)
     """For each lane, how far from 0 the scores of a healthy stream may stay for a while."""
+    dates_early = False
+    """A change may have begun much later than its `onset` says."""
 
     def __init__(self, bundle: Bundle, scores_a_stream: int = 1, lanes: int = 1) -> None:
         self._local = bundle.local

@@ -16,35 +16,40 @@ from edged.kernels.arrays import Floats, Integers, Singles, aligned_zeros
 from edged.kernels.jit import kernel
 from edged.model.baselines import QUICK, SIZE, SLOW
 from edged.model.clock import DAY_S
-from edged.model.learnt import OUTSIDE, REST, RUN, LearntModel
+from edged.model.learnt import OUTSIDE, REST, RUN, STEADY_AFTER, LearntModel
 from edged.model.parameters import LEVEL, LINKED, LINKED_LEVEL, LINKED_NEXT, NEXT, Parameters
 from edged.state import Schema
 
 ORDINARY = 0.7
 """Up to this ratio W is 0. Or a healthy change that moves all streams would use up the budget."""
 
-STEADY_AFTER = 2000
-"""Steps of history after which a bundle that stays as fitted counts its slow lanes in full."""
-
 # The local statistic is fed so that it looks for shifts of 1.5, since real errors are not centred.
 _CUSUM_GAIN = 1 / 6
 # A bundle that stays as fitted will meet what its history did not show. So it goes by nearly its
-# highest peaks, and counts runs for less, as their length changes most with the season.
+# highest peaks, and counts runs for less, as the season changes their length most.
 _FROZEN_TAIL, _FROZEN_RUN = 0.9, 0.4
+# Where this share of the streams drift, the others may yet: by so many spreads, and they by twice.
+_DRIFTING, _DRIFT = 0.1, 0.65
+_IS_LEVEL = IS_SLOW & (ROW_OF != SIZE)
 # A fault spoils the forecasts of its peers, but only its own stream is at odds with itself as well.
 _ALONE = 2.0
 # A peer with this share of the suspicion is named too, since either may be the one at fault.
 _RIVAL = 0.8
+# The peak that raises an incident is remembered as this ratio at most.
+_LARGEST_PEAK = 2.0
 _LEVELS, _SURPRISES = range(2)  # the rows of the recent scores
 
 
 class LaneEvidence(Evidence):
+    dates_early = True  # a level's scores are much alike from one step to the next
     schema = Schema(
         local="_cusums",
         recent="_recent",
         row="_row",
         smoothed="smoothed",
         scores="scores",
+        ratios="ratios",
+        w="w",
         peaks="peaks",
         caution="caution",
     )
@@ -54,6 +59,7 @@ class LaneEvidence(Evidence):
         size, count = bundle.size, len(lanes.LANES)
         self.model, self.learns, self._bundle = model, learns, bundle
         self._naming_share = min(self.naming_level / bundle.sure_level, 1.0)
+        self._gain = np.float32(1 if bundle.local.reference_size else _CUSUM_GAIN)
         self._day = DAY_S / bundle.period_s
         self._at_first = learnt.learning_caution if learns else learnt.caution
         self.caution, self.peaks = Caution(bundle.arl0), Peaks(count, size, self._day)
@@ -87,40 +93,40 @@ class LaneEvidence(Evidence):
         times = allowance(
             self._bundle.arl0 / self._day, self.watched.sum(), self._day / peaks.block
         )
-        allowed = np.maximum(usual, lanes.LEAST[:, None]) * times
-        self.factors = np.nan_to_num(lanes.WEIGHT[:, None] / allowed).astype(np.float32)
+        allowed = np.maximum(usual, lanes.LEAST[:, None]) * times / lanes.WEIGHT[:, None]
+        if not self.learns and parameters.wanders[LEVEL].sum() > max(_DRIFTING * self.w.size, 1):
+            least = _DRIFT * np.where(parameters.wanders[LEVEL], 2, 1) / self._at_first
+            allowed[_IS_LEVEL] = np.maximum(allowed[_IS_LEVEL], least)
+        self.factors = np.nan_to_num(1 / allowed).astype(np.float32)
         self._usual_block = np.median(peaks.block)
         self.steady = not (self.learns or parameters.restless)
         if not self.learns:
-            shown = np.minimum(parameters.span_s / self._bundle.period_s / STEADY_AFTER, 1)
-            self.factors[IS_SLOW] *= shown * self.steady
-            self.factors[IS_RUN] *= _FROZEN_RUN
+            self.factors *= self._trust(parameters)
         self.gains = lanes.gains_of(peaks.block, parameters.interval, self._day)
 
     def watch(self, statistic: GlobalStatistic) -> None:
         self._alone = statistic.alone(self._bundle.h)
         self.naming_level = self._naming_share * self._alone
-        self._follow(self._no_inputs)
 
     def start_from(self, states: Singles) -> None:
         """W is 0 in ordinary conditions, so there is no steady state to draw."""
 
     def update(self) -> None:
         self.take()
-        if self.learns:
-            self.caution.step()
-            if self.peaks.step():
-                block = self._usual_block
-                self.weigh()
-                if self._usual_block > block:
-                    self.caution.grow_up()
+        if self.learns and self.peaks.step():
+            block = self._usual_block
+            self.weigh()
+            if self._usual_block > block:
+                self.caution.grow_up()
 
     def take(self) -> None:
         """Take the scores in `room` into the lanes."""
-        _sort_out(self.inputs, self.scale, self._rows[self._row], self._fed, self.scores[0])
+        _sort_out(
+            self.inputs, self.scale, self._gain, self._rows[self._row], self._fed, self.scores[0]
+        )
         self._row = (self._row + 1) % RECENT
         self._local.update(self.state, *self._flat)
-        _take_roots(self._fed, self.inputs[CUSUM:])
+        _take_roots(self._fed, self._gain, self.inputs[CUSUM:])
         self._follow(self.inputs)
 
     def forget(self, streams: Integers) -> None:
@@ -130,12 +136,16 @@ class LaneEvidence(Evidence):
 
     def drop(self, row: int, streams: Integers) -> None:
         """Forget what one row of scores has shown of these streams."""
-        self.smoothed[np.ix_(row == lanes.SCORE_OF, streams)] = 0
+        self.smoothed[np.ix_(np.flatnonzero(row == lanes.SCORE_OF), streams)] = 0
         if row in (QUICK + NEXT, QUICK + LINKED_NEXT):
             self._cusums[:, row - QUICK - NEXT, streams] = 0
 
     def explain(self, streams: Integers) -> None:
         """A faulty stream explains whatever the lanes that rest on it show."""
+        # Nor may a gross fault's first readings become the yardstick for the next one.
+        allowed = 1 / np.maximum(self.factors[:, streams] * self.scale, 1e-9)
+        highest = self.peaks.highest
+        highest[:, streams] = np.minimum(highest[:, streams], _LARGEST_PEAK * allowed)
         rests = np.isin(self.model.parameters.peers, streams).any(axis=1)
         explained = np.zeros_like(self.model.spoiled)
         explained[LINKED, :] = rests & self.model.spoiled[LINKED, :]
@@ -157,6 +167,11 @@ class LaneEvidence(Evidence):
 
     def lane_ratios(self, streams: Integers) -> Singles:
         return np.asarray(np.abs(self.smoothed[:, streams]) * self.factors[:, streams] * self.scale)
+
+    def strayed_for(self, streams: Integers) -> Floats:
+        """Return the readings far outside a past that is long enough to have shown their range."""
+        known = self.factors[ROW_OF == OUTSIDE][0, streams] > 0
+        return np.asarray(known * self.model.outside_for(streams))
 
     def stuck_for(self, streams: Integers) -> Floats:
         unusual = self.lane_ratios(streams)[np.isin(ROW_OF, (RUN, REST))].max(axis=0) > ORDINARY
@@ -185,7 +200,11 @@ class LaneEvidence(Evidence):
         return np.where(IS_RUN[lane], sides, kinds), np.where(IS_RUN[lane], run, ages)
 
     def adopt(self, parameters: Parameters, streams: Integers) -> None:
+        rest = self.model.parameters.rest
         other = self.model.switch(parameters, streams)
+        # A run may have moved from one of its two lanes to the other.
+        moved = ~np.isclose(rest, self.model.parameters.rest, 0, 0, equal_nan=True)
+        self.peaks.share(np.flatnonzero(np.isin(ROW_OF, (RUN, REST))), np.flatnonzero(moved))
         if other.size:
             self.forget(other)
             self.peaks.forget(other)
@@ -197,7 +216,19 @@ class LaneEvidence(Evidence):
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
         self.weigh()
-        self._follow(self._no_inputs)
+
+    def _trust(self, parameters: Parameters) -> Floats:
+        """Return how far the history bears out each lane, for a bundle that stays as fitted."""
+        trust, wanders = np.ones(self.factors.shape), parameters.wanders
+        trust[IS_RUN] = _FROZEN_RUN
+        trust[IS_SLOW] = not parameters.restless
+        # A link that wanders may be chance. Where most streams wander, so may any of their levels.
+        trust[ROW_OF == SLOW + LINKED_LEVEL] *= ~wanders[LINKED_LEVEL]
+        trust[_IS_LEVEL] *= ~(wanders[LEVEL] & parameters.wandering)
+        steps = parameters.span_s / self._bundle.period_s
+        trust[IS_SLOW] *= np.minimum(steps / STEADY_AFTER, 1)
+        trust[ROW_OF == OUTSIDE] *= steps >= STEADY_AFTER
+        return trust
 
     def _follow(self, inputs: Singles) -> None:
         kept = self.smoothed, self.peaks.highest, self.ratios
@@ -205,12 +236,12 @@ class LaneEvidence(Evidence):
         lanes.to_evidence(self.ratios, self.scale, ORDINARY, self._alone, self.w)
 
 
-_GAIN, _ZERO = np.array([_CUSUM_GAIN, 0], np.float32)
+_ZERO = np.float32(0)
 
 
 @kernel
 def _sort_out(
-    inputs: Singles, scale: float, recent: Singles, fed: Singles, scores: Singles
+    inputs: Singles, scale: float, gain: np.float32, recent: Singles, fed: Singles, scores: Singles
 ) -> None:
     """Note each stream's sharpest level score and surprise, and feed the local statistic."""
     level, linked_level = inputs[SLOW + LEVEL], inputs[SLOW + LINKED_LEVEL]
@@ -220,13 +251,13 @@ def _sort_out(
         a, b, c, d = level[i], linked_level[i], surprise[i], linked_surprise[i]
         sharpest = d if d == d else c
         recent[_LEVELS, i], recent[_SURPRISES, i] = b if b == b else a, sharpest
-        fed[0, i], fed[1, i] = _GAIN * c, _GAIN * d
+        fed[0, i], fed[1, i] = gain * c, gain * d
         scores[i] = share * sharpest if sharpest == sharpest else _ZERO * heard[i]
 
 
 @kernel
-def _take_roots(fed: Singles, cusums: Singles) -> None:
+def _take_roots(fed: Singles, gain: np.float32, cusums: Singles) -> None:
     """The root of a CUSUM grows as a smoothed score does."""
     for row in range(len(fed)):
         for i in range(fed.shape[1]):
-            cusums[row, i] = np.sqrt(cusums[row, i]) / _GAIN + _ZERO * fed[row, i]
+            cusums[row, i] = np.sqrt(cusums[row, i]) / gain + _ZERO * fed[row, i]

@@ -29,7 +29,7 @@ class Lane(NamedTuple):
     """It smooths over a third of a block if that is more, which is eight hours in the end."""
     tail: float = 0.0
     """The share of the way from its usual peak to its highest that it goes by."""
-    least: float = 0.05
+    least: float = 0.18
     """Its usual peak is taken as at least this, in case it has hardly moved so far."""
 
 
@@ -41,7 +41,7 @@ LANES = (
     Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, 2, 1.1),
     Lane(SLOW + LINKED_LEVEL, LINKED_LEVEL, 8, 1.2, hours=True),
     Lane(SIZE, LINKED_NEXT, 16),
-    Lane(SIZE, LINKED_NEXT, 64, hours=True),
+    Lane(SIZE, LINKED_NEXT, 64, hours=True, least=0.14),
     Lane(QUICK + LEVEL, LEVEL, 4, 1.25, tail=0.2, least=0.5),
     Lane(QUICK + LINKED_LEVEL, LINKED_LEVEL, 4, 1.25, tail=0.2, least=0.5),
     Lane(QUICK + NEXT, NEXT, 1, 1.25, tail=0.2, least=0.5),

@@ -50,7 +50,15 @@ class Peaks(Saved):
         self.block[streams], self._filled[streams] = self._first, 0
         self._keep(ring)
 
-    def step(self) -> bool:
+    def share(self, lanes: Integers, streams: Integers) -> None:
+        """Give each of these lanes the highest of their peaks."""
+        if streams.size:
+            ring, (rows, columns) = self.ring.copy(), np.ix_(lanes, streams)
+            ring[:, rows, columns] = np.fmax.reduce(ring[:, rows, columns], axis=1, keepdims=True)
+            self.highest[rows, columns] = self.highest[rows, columns].max(axis=0)
+            self._keep(ring)
+
+    def step(self, grows: bool = True) -> bool:
         """End a step. Say whether a block has ended with it."""
         self._steps += 1
         if self._steps < self._next:
@@ -62,7 +70,9 @@ class Peaks(Saved):
             ring[:, :, due] = np.concatenate([ring[1:, :, due], latest[None]])
             self.highest[:, due] = -1
             self._filled[due] += 1
-        if (full := due[(self._filled[due] > BLOCKS) & (self.block[due] < 0.7 * self._day)]).size:
+        if (
+            full := due[(self._filled[due] >= BLOCKS) & (self.block[due] < 0.7 * self._day) & grows]
+        ).size:
             ring[BLOCKS // 2 :, :, full] = np.fmax(ring[::2, :, full], ring[1::2, :, full])
             ring[: BLOCKS // 2, :, full], self._filled[full] = np.nan, BLOCKS // 2
             self.block[full] = np.minimum(2 * self.block[full], round(1.4 * self._day))

@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.lane_evidence import LaneEvidence
 from edged.detect.lanes import CUSUM, ROW_OF, SCORE_OF
+from edged.incidents.events import STUCK
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
 from edged.kernels.jit import kernel
-from edged.model.baselines import SCORES, SIZE
+from edged.model.baselines import SCORES, SIZE, SLOW
 from edged.model.learnt import RUN
 from edged.state import Saved, Schema
 
 # A lane shows a fault from this ratio on. It is below 1, so that a weak fault does not come and go.
 # In a steady plant it can be lower, as no season keeps a lane up there.
-_SHOWS, _STEADY_SHOWS = 0.8, 0.6
+_SHOWS, _STEADY_SHOWS = 0.85, 0.7
 # Readings in which no lane shows it, and that a row needs at least to say that it is back.
 _CALM, _LEAST_READINGS = 3, 6.0
 # One reading counts for no more than so many, so that a spike does not end a fault.
@@ -52,6 +53,8 @@ class Fading(Saved):
         """Take a step in which some are `held` whatever their scores. Return any that end."""
         evidence, streams = self._evidence, self._streams
         self._ages[streams] += 1
+        # A run takes a while to show in its lane, so one that began with the fault counts at once.
+        held = held | (2 * evidence.strayed_for(streams) > self._ages[streams])
         lanes = SCORE_OF, ROW_OF < CUSUM, evidence.smoothed, evidence.gains, evidence.factors
         shows = _STEADY_SHOWS if evidence.steady else _SHOWS
         back = np.zeros((SCORES, streams.size), np.bool_)
@@ -59,6 +62,8 @@ class Fading(Saved):
         any_back, any_over = _follow(
             evidence.inputs, streams, held, *lanes, evidence.scale, shows, *kept
         )
+        if any_back:  # the end of a shift is a surprise too, but no new fault
+            back[SIZE] |= back[SLOW:SIZE].any(axis=0) & (self.kinds[streams] <= DOWN)
         for row in np.flatnonzero(back.any(axis=1)).tolist() if any_back else ():
             evidence.drop(row, streams[back[row]])
         return streams[self._calm[streams] > _CALM] if any_over else None
@@ -74,17 +79,20 @@ class Fading(Saved):
         levels[np.arange(len(levels))[:, None] >= self._ages[streams]] = np.nan
         count = np.count_nonzero(~np.isnan(levels), axis=0)
         total, squares = np.nansum(levels, axis=0), np.nansum(levels**2, axis=0)
-        shifted = (2 * total**2 > count * squares) & (squares > 2 * count)
+        shifted = (2 * total**2 > count * squares) & (squares > count)
         sizes = evidence.smoothed[SCORE_OF == SIZE][:, streams].sum(axis=0)
         noisy = (self._rows[_COUNT, SIZE, streams] > 0) & (count > 2 * _LEAST_READINGS)
+        # The way back from a stuck value is no new kind of change.
+        self._ages[streams[stuck := self.stuck_for(streams) > 0]] = 0
+        stuck |= (self.kinds[streams] == STUCK) & (self._ages[streams] < len(levels))
         self.kinds[streams] = np.select(
-            [shifted & (count > _CALM), noisy],
-            [np.where(total > 0, UP, DOWN), np.where(sizes > 0, NOISIER, QUIETER)],
+            [stuck, shifted & (count > _CALM), noisy & ~shifted],
+            [STUCK, np.where(total > 0, UP, DOWN), np.where(sizes > 0, NOISIER, QUIETER)],
             self.kinds[streams],
         )
 
     def had_one_surprise(self, streams: Integers) -> Flags:
-        return np.zeros(streams.size, np.bool_)
+        return np.asarray(self._rows[_COUNT, SIZE, streams] == 0)
 
     def scatter(self, streams: Integers) -> Floats:
         return np.ones(streams.size)

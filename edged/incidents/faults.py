@@ -34,8 +34,13 @@ class Faults(Saved):
         self.thresholds = Thresholds(model, self._recovery.stuck_for)
         self.streams = np.empty(0, np.int64)
 
-    def take_in(self, streams: Integers, kinds: Integers, ages: Integers) -> Rows:
-        """Pin streams whose fault has lasted for so many busy steps, and return their rows."""
+    def take_in(
+        self, streams: Integers, kinds: Integers, ages: Integers, leads: bool = False
+    ) -> Rows:
+        """Pin streams whose fault has lasted for so many busy steps, and return their rows.
+
+        If the first `leads`, it is the likeliest cause whatever the evidence of the others.
+        """
         detector, rows = self._detector, np.zeros(streams.size, ROW)
         rows["index"], rows["w"], rows["reason"] = streams, detector.w[streams], NAMED
         rows["since"] = detector.step_before(ages)
@@ -43,6 +48,7 @@ class Faults(Saved):
         self._model.pin(streams, readings)
         detector.evidence.explain(streams)
         self._recovery.begin(streams, kinds, ages)
+        rows["w"][0] = rows["w"].max() if leads else rows["w"][0]
         rows["change"] = rows["nearest"] = self._recovery.kinds[streams]
         return self.describe(rows)
 

@@ -187,7 +187,7 @@ class Register:
             return
         first = self._evidence.suspects(w)
         onsets, ages = self._onsets(first)
-        incident = self._place(Onsets(*(part[:1] for part in onsets)))
+        incident = self._place(Onsets._make(part[:1] for part in onsets))
         # Only to raise an incident, or in a fault of many, is a stream named on weak evidence.
         worth = (
             incident.state == "new"
@@ -195,7 +195,9 @@ class Register:
             or self._is_wide(incident)
         )
         if worth and (incident.rows.size < _HUGE or onsets.sudden[0]):
-            self._add(incident, self.faults.take_in(first, onsets.kinds, ages), onsets.sudden)
+            self._add(
+                incident, self.faults.take_in(first, onsets.kinds, ages, leads=True), onsets.sudden
+            )
             self._gather([incident], small)
             self._recount()
         if incident.state == "new":
@@ -301,7 +303,8 @@ class Register:
         interval = detector.presence.interval[streams]
         doubt = (_DOUBT * (self.step - since) + _DOUBT_IN_READINGS * interval).astype(np.int64)
         sudden = (ages <= _DOUBT_IN_READINGS * interval) & self.faults.are_wild(streams)
-        return Onsets(streams, kinds, since - doubt, since + doubt, sudden), ages
+        latest = np.maximum(since + doubt, self.step * self._evidence.dates_early)
+        return Onsets(streams, kinds, since - doubt, latest, sudden), ages
 
     def _is_wide(self, incident: Incident) -> bool:
         return incident.rows.size > _WIDESPREAD * self._model.pinned.size + 1

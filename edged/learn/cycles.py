@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edged.kernels.arrays import Floats, Singles
+from edged.kernels.arrays import Flags, Floats, Singles
 from edged.model.clock import DAY_S, WEEK_S
 from edged.model.parameters import WEEK_PARTS
 
@@ -23,7 +23,7 @@ def learn_cycles(values: Floats, times: Floats, seconds: Floats, period_s: float
     week = np.zeros((_FOLDS + 1, 7, _DAY_PARTS, size), np.float32)
     stages = [alike for alike, least in zip(_ALIKE, LEAST_SPANS_S, strict=True) if span_s >= least]
     if not stages or 4 * period_s > DAY_S:
-        return week[-1].reshape(-1, size)
+        return np.zeros((WEEK_PARTS, size), np.float32)
     sums, counts, plain = _by_fold(values, times, seconds)
     # Each fold is judged by a cycle from the others. The last row is from all of them.
     other_sums, other_counts = (
@@ -48,7 +48,15 @@ def learn_cycles(values: Floats, times: Floats, seconds: Floats, period_s: float
                 better = (its := error(tried)) < to_beat
                 week = np.where(better, tried, week)
                 to_beat = np.where(better, (1 - _GAIN_FOR_DETAIL) * its, to_beat)
-    return np.asarray(week[-1].reshape(-1, size))
+    slips = _is_a_machines(week[-1].reshape(-1, size))
+    return np.asarray(np.where(slips, before, week)[-1].reshape(-1, size))
+
+
+def _is_a_machines(week: Singles) -> Flags:
+    """Tell a short cycle that nearly divides the week, and will slip out of it."""
+    power = np.abs(np.fft.rfft(week - week.mean(axis=0), axis=0)) ** 2
+    times = power.argmax(axis=0)
+    return np.asarray((times > 14) & (times % 7 > 0) & (3 * power.max(axis=0) > power.sum(axis=0)))
 
 
 def _by_fold(values: Floats, times: Floats, seconds: Floats) -> tuple[Singles, Singles, Floats]:

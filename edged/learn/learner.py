@@ -48,17 +48,18 @@ class Worse(Exception):
 
 @np.errstate(over="ignore", invalid="ignore")
 def learn(
-    past: Past, given: Given, present: Parameters | None = None, calmest: float = _CALMEST
+    past: Past, given: Given, present: Parameters | None = None, for_good: bool = False
 ) -> Parameters:
     """Return parameters that go on from the present ones, so that adopting them moves no score.
 
-    A stream keeps its present ones if the past has too little of it.
+    A stream keeps its present ones if the past has too little of it. Parameters `for_good` may
+    never be refitted, so they take no calm hour for a promise, and a constant for what it seems.
     """
     size = past.values.shape[1]
     present = present or Parameters.unknown(size)
     if not past.times.size:
         return present
-    new = _afresh(past, given, calmest)
+    new = _afresh(past, given, for_good)
     poorer = np.flatnonzero(new.span_s < np.minimum(present.span_s, SPAN_S) / 2)
     new = new.with_streams(present, poorer)
 
@@ -103,11 +104,11 @@ class _Recent(NamedTuple):
         return cls(forecasts.expected, errors, level, sizes - parameters.noise)
 
 
-def _afresh(past: Past, given: Given, calmest: float) -> Parameters:
+def _afresh(past: Past, given: Given, for_good: bool) -> Parameters:
     made, sample = examine(past, learn_kinds(past, given))
-    _learn_forecasts(past, sample, made, calmest)
+    _learn_forecasts(past, sample, made, 1.0 if for_good else _CALMEST)
     constant = made["spread"][LEVEL] <= 1e-9 * np.abs(sample.centre)
-    known = made["span_s"] >= _CONSTANT_AFTER_S
+    known = (made["span_s"] >= _CONSTANT_AFTER_S) | for_good
     made["spread"][::2, constant] = 1e-6 * np.maximum(np.abs(sample.centre[constant]), 1)
     made["noise"][constant] = size_of(np.zeros(1))
     made["off"] = learn_hours(past)

@@ -85,8 +85,8 @@ class Linker:
             peers.pop()
         else:
             return None
-        table = table[:, whole].astype(np.float64)
-        factors, errors = _regress(table[:-1], table[-1], self._weights[whole])
+        doubles = table[:, whole].astype(np.float64)
+        factors, errors = _regress(doubles[:-1], doubles[-1], self._weights[whole])
 
         scale = sample.scale[stream]
         natural = factors[:-1] * scale / sample.scale[streams[:-1]]

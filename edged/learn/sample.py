@@ -8,6 +8,7 @@ import numpy as np
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.learn.cycles import learn_cycles
 from edged.learn.past import Past
+from edged.learn.store import BURST
 from edged.model.cleaning import Cleaner, Kinds
 from edged.model.clock import seconds_of_week
 from edged.model.forecasts import wrapped
@@ -43,14 +44,19 @@ def examine(past: Past, kinds: Kinds) -> tuple[dict[str, Any], Sample]:
     rows = np.sort(np.random.default_rng(0).permutation(steps)[:_ROWS])
     features = np.empty((size, FEATURES + 1, rows.size), np.float32)
     sample = Sample(past.times[rows], features, np.zeros(size), np.ones(size))
-    made = {name: np.copy(one) for name, one in vars(Parameters.unknown(size)).items()}
+    made: dict[str, Any] = {
+        name: np.copy(one) for name, one in vars(Parameters.unknown(size)).items()
+    }
     made["kinds"] = dict(vars(kinds))
     seconds, elapsed = seconds_of_week(past.times, past.timezone, past.period_s), past.elapsed
+    # A store may put an earlier reading in a burst's last row, which would give a false rate.
+    carried = np.flatnonzero(~past.follows[: 1 - BURST])[1:] + BURST - 1
     width = max(_VALUES_AT_ONCE // steps, 1)
     for first in range(0, size, width):
         some = slice(first, first + width)
         its_kinds = Kinds(**{name: one[..., some] for name, one in vars(kinds).items()})
-        values = np.ascontiguousarray(past.values[:, some])
+        values = past.values[:, some].copy()
+        values[np.ix_(carried, its_kinds.total)] = np.nan
         fresh = np.empty_like(values)
         Cleaner(its_kinds).take(values, elapsed, fresh)
         for stream, column in enumerate(fresh.T, first):

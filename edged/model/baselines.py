@@ -36,14 +36,20 @@ _LEAST_SIZE = 0.3
 _ASSUMED_SPREAD = 0.01
 # A slow level that starts again is sure after one of the days that it remembers.
 _DAYS = 7
+# A baseline that is still settling starts again at a reading so many spreads off, and so once more
+# after a glitch, which also spoils the next two forecasts.
+_WILD = 30.0
+# Where no refit will take up a drift, a pinned slow level still follows errors within so many
+# spreads. Or a stream that walks off after a false alarm would stay in it.
+_DRIFT = 2.0
 _LARGEST = 1e4  # spreads, so that every sum of scores fits a float16
 
 
 class Baselines(Saved):
     schema = Schema(level="level", spread="spread", pinned="pinned", counts="_counts")
 
-    def __init__(self, parameters: Parameters) -> None:
-        size = parameters.size
+    def __init__(self, parameters: Parameters, drifts: bool) -> None:
+        size, self._drift = parameters.size, _DRIFT * drifts
         self.level, self.spread = parameters.shift[_SHIFT_OF], parameters.spread[_FORECAST_OF]
         self.pinned = np.full((FORECASTS, size), np.nan)
         """Where a stream in a fault was before it, so that coming back is no second fault."""
@@ -82,6 +88,7 @@ class Baselines(Saved):
         spread, shift = parameters.spread[_FORECAST_OF], parameters.shift * streams
         new = afresh & streams
         self.level[new[[*_FORECAST_OF, NEXT]]] = 0
+        self.pinned[new] *= 0
         self.level += shift[_SHIFT_OF]
         self.pinned += shift[:FORECASTS]
         stays = ~streams | (self._counts[2] < recent)
@@ -99,8 +106,9 @@ class Baselines(Saved):
         scores: Singles,
     ) -> None:
         """Fill `scores[row, stream]`. A `spoiled` forecast is followed, but gives no score."""
-        _count(values, slow_gains, self._counts, self._gains)
-        kept = self.level, self.spread
+        slow = errors[LEVEL], self.level[SLOW], self.spread[SLOW]
+        _count(values, *slow, slow_gains, self._counts, self._gains)
+        kept = self._drift, self.level, self.spread
         _score(
             values,
             errors,
@@ -126,17 +134,26 @@ def _within(x: float, bound: float) -> float:
 
 
 @kernel
-def _count(values: Floats, slow_gains: Floats, counts: Floats, gains: Floats) -> None:
+def _count(
+    values: Floats,
+    errors: Floats,
+    levels: Floats,
+    spreads: Floats,
+    slow_gains: Floats,
+    counts: Floats,
+    gains: Floats,
+) -> None:
     """Fill `gains`: of the quick level, of the slow one, for an even mean of the slow level
     and of the spreads, and the doubt about a slow level that rests on few readings.
     """
     for i in range(values.size):
         new = 1.0 if values[i] == values[i] else 0.0
+        wild = (counts[2, i] < SETTLING) & (abs(errors[i] - levels[i]) > _WILD * spreads[i] > 0)
         for kind in range(3):
-            counts[kind, i] += new
+            counts[kind, i] = -1.0 if wild else counts[kind, i] + new
         gains[0, i] = max(1 / max(counts[0, i], 1.0), 1 / QUICK_READINGS)
         gains[1, i] = slow_gains[i]
-        gains[2, i] = 1 / max(counts[1, i], 1.0) if slow_gains[i] > 0 else 0.0
+        gains[2, i] = 1 / max(counts[1, i], 1.0)
         gains[3, i] = 1 / max(counts[2, i], 1.0)
         gains[4, i] = (
             max(1 - counts[1, i] * slow_gains[i] * _DAYS, 0.0) if slow_gains[i] > 0 else 0.0
@@ -153,6 +170,7 @@ def _score(
     noise: Floats,
     pinned: Floats,
     gains: Floats,
+    drift: float,
     levels: Floats,
     spreads: Floats,
     scores: Singles,
@@ -174,8 +192,13 @@ def _score(
             # After a hole, a slow level catches up with an ordinary reading, but not with a fault.
             even = gains[2, i] if (abs(x) < CLIP) | (gains[2, i] == young) else 0.0
             quick_gain = gains[0, i] if forecast < NEXT else max(young, 1 / QUICK_READINGS)
-            gain = quick_gain if quick else max(gains[1, i], even)
-            spread_gain = max(young, 1 / QUICK_READINGS) if quick else young * (gain > 0)
+            held = gains[1, i] * (abs(x) < drift)
+            gain = (
+                quick_gain if quick else held if before[i] == before[i] else max(gains[1, i], even)
+            )
+            spread_gain = (
+                max(young, 1 / QUICK_READINGS) if quick else young * (before[i] != before[i])
+            )
             size = 0.0 if young == 1 else abs(step) / (MEAN_SIZE * np.float64(unrest[i]))
             wider = spread[i] + spread_gain * (size - spread[i])
             follows = (off == off) & (quick | (not unfit[i]))
@@ -193,7 +216,13 @@ def _score(
         if math.isnan(errors[forecast, i]) or scale == 0:
             scores[SIZE, i] = math.nan
             continue
-        off = math.log(min(abs(errors[forecast, i]) / scale, _LARGEST) + _LEAST_SIZE)
+        surprise = abs(errors[forecast, i] - levels[QUICK + forecast, i])
+        returned = abs(errors[forecast, i] - pinned[forecast, i])
+        surprise = returned if 2 * returned < surprise else surprise
+        off = math.log(min(surprise / scale, _LARGEST) + _LEAST_SIZE)
         off -= noise[i] + levels[SIZE, i]
-        levels[SIZE, i] += max(2 * gains[1, i], gains[3, i] * (gains[1, i] > 0)) * off
+        # While it is learnt anew, a glitch must not count for much.
+        anew = gains[3, i] > 2 * gains[1, i]
+        step = gains[3, i] * _within(off, CLIP / 2) if anew else 2 * gains[1, i] * off
+        levels[SIZE, i] += step * math.isnan(pinned[NEXT, i])
         scores[SIZE, i] = math.nan if gains[3, i] * SETTLING >= 1 else off

@@ -13,7 +13,7 @@ from edged.state import Saved, Schema
 
 
 class Forecasts(Saved):
-    schema = Schema(cleaner="cleaner", memory="memory")
+    schema = Schema(cleaner="cleaner", memory="memory", expected="expected")
 
     def __init__(self, parameters: Parameters, steps: int = 1) -> None:
         """It takes so many steps at a time."""

@@ -14,22 +14,27 @@ from edged.model.forecasts import Forecasts, wrapped
 from edged.model.parameters import (
     CONSTANT,
     FORECASTS,
+    LAST,
     LEVEL,
     LINKED,
     LINKED_LEVEL,
     LINKED_NEXT,
     NEXT,
+    NOW,
     OFF_PARTS,
     WEEK_PARTS,
     Parameters,
 )
 from edged.model.protocol import Comparison, Model
+from edged.model.strays import Strays
 from edged.state import Schema
 
 # After the baselines' scores come three runs: of one value, of the value at which the stream rests,
 # and of values outside all its past. They are NaN only where it gave no evidence at all.
 RUN, REST, OUTSIDE = range(SCORES, SCORES + 3)
 ROWS = SCORES + 3
+STEADY_AFTER = 2000
+"""Steps of history from which its range and its slow movements count as known."""
 
 # The slow baseline remembers a week, or this share of the time for which the stream is known,
 # since a lane's peaks can only be told from several of its swings.
@@ -38,6 +43,8 @@ _SLOW_SHARE = 1 / 8
 _STRANGE = 1000.0
 # A sharp change is found within so many readings.
 _SHARP_READINGS = 5
+# In spreads of the next reading: no healthy stream moves so far at once.
+_JUMP = 5.0
 _HOUR_S = 3600
 _NONE = np.empty(0, np.int64)
 
@@ -50,12 +57,19 @@ class LearntModel(Model):
         baselines="_baselines",
         pinned_at="_pinned_at",
         pinned_spread="_pinned_spread",
-        outside="_outside",
-        origin="_origin",
+        errors="_errors",
+        lately="_lately",
+        strays="_strays",
     )
 
     def __init__(
-        self, parameters: Parameters, given: Given, period_s: float, timezone: str, time: float
+        self,
+        parameters: Parameters,
+        given: Given,
+        period_s: float,
+        timezone: str,
+        time: float,
+        learns: bool,
     ) -> None:
         """`time` is that of the last step that the parameters were learnt from."""
         size = parameters.size
@@ -64,14 +78,15 @@ class LearntModel(Model):
         self._clock = SiteClock(timezone, period_s)
         self._age = parameters.span_s / period_s
         self._forecasts = Forecasts(parameters)
-        self._baselines = Baselines(parameters)
+        drifts = parameters.wanders[LEVEL] & (self._age >= STEADY_AFTER)
+        self._baselines = Baselines(parameters, drifts=bool(drifts.any()) and not learns)
         self.readings = self._forecasts.cleaner.readings
         self._errors = np.full((FORECASTS, size), np.nan)
         self._seconds, self._elapsed, self._gains = np.zeros(1), np.ones(1), np.zeros(size)
         self._pinned_at = np.zeros(size)
-        self._pinned_spread = np.zeros((2, size))
-        # For how many readings each is outside all its past, and if pinned the level it has left.
-        self._outside, self._origin = np.zeros(size), np.zeros(size)
+        # For each level forecast of a pinned stream: its spread before, and its last few errors.
+        self._pinned_spread, self._lately = np.zeros((2, 2, size))
+        self._strays = Strays(parameters, WEEK_S / period_s)
         self.spoiled = np.zeros((FORECASTS, size), np.bool_)
         """The forecasts that rest on a peer whose fault was found first."""
         self.given = given
@@ -90,16 +105,15 @@ class LearntModel(Model):
         present = forecasts.take(values[None], self._seconds, self._elapsed)
         fresh, week = forecasts.fresh[0], WEEK_S / self._period_s
         reading = values, fresh, cleaner.waited, cleaner.strange, forecasts.memory.repeats
-        kept = self.pinned, self._age, self._gains, self._errors, scores[RUN:]
+        kept = self.pinned, self._age, self._gains, self._errors, self._lately, scores[RUN:]
         scored = _compare(*reading, forecasts.expected[0], self._traits, week, *kept)
         unrest = self._unrest[int(self._seconds[0] * (WEEK_PARTS / WEEK_S))]
         self._baselines.score(fresh, self._errors, unrest, self._gains, self.spoiled, scores)
-        levels = self._baselines.level[SLOW + LEVEL], self._origin, self.pinned
-        _count_outside(fresh, self._errors[LEVEL], *levels, self._traits, self._outside, scores)
+        self._strays.follow(fresh, self._errors[LEVEL], self.pinned, scores[OUTSIDE])
         return present, scored
 
     def switch(self, parameters: Parameters, streams: Integers) -> Integers:
-        """Go on with some streams' new parameters. Return the streams that are now of another kind."""
+        """Go on with some streams' new parameters. Return those that are now of another kind."""
         was, before = self.parameters, self._kinds
         self._take(was.with_streams(parameters, streams))
         parameters, other = self.parameters, _differ(self._kinds, before)
@@ -107,6 +121,9 @@ class LearntModel(Model):
         steps = parameters.span_s / self._period_s
         self._age[:] = np.maximum(self._age, steps)
         learnt = np.isin(np.arange(steps.size), streams) & (steps > 0)
+        for kept in (self._strays.origin[None], self._lately):
+            kept[afresh[: len(kept)] & learnt] = 0
+            kept += parameters.shift[: len(kept)] * learnt
         self._baselines.switch(parameters, learnt, afresh, steps / parameters.interval / 2)
         self._forecasts.memory.latest[other] = np.nan
         return np.flatnonzero(other)
@@ -123,9 +140,9 @@ class LearntModel(Model):
         shown = np.abs(offs) / np.maximum(spreads, 1e-300)
         by_peers = (shown[1] + 1 > shown[0]) & ~self.spoiled[LINKED_LEVEL, streams]
         pace = np.where(self.totals[streams], _HOUR_S / self._period_s, 1.0)
-        off, spread, moved = (
-            pace * np.where(by_peers, *a[::-1]) for a in (offs, spreads, followed)
-        )
+        views = np.stack([offs, spreads, followed])
+        off, spread, moved = pace * np.where(by_peers, views[:, 1], views[:, 0])
+        moved = np.maximum(np.abs(moved) - spread, 0)  # a pinned level is not exact either
         off[~baselines.settled[streams]] = np.nan
         expected, turn = pace * value - off, self._kinds.modulus[streams]
         # An angle is expected on the dial on which it is read.
@@ -140,7 +157,7 @@ class LearntModel(Model):
         return np.asarray(self._baselines.level[[SLOW, SLOW + 1, NEXT, LINKED_NEXT, SIZE]])
 
     def outside_for(self, streams: Integers) -> Floats:
-        return np.asarray(self._outside[streams])
+        return np.asarray(self._strays.readings[streams])
 
     def repeats(self, streams: Integers) -> Floats:
         return np.asarray(self._forecasts.memory.repeats[streams])
@@ -157,40 +174,75 @@ class LearntModel(Model):
         sharp = (
             abs(errors - level[quick]) * spread[slow] > abs(errors - level[slow]) * spread[quick]
         )
-        crept = self._outside[streams] > _SHARP_READINGS
-        self._origin[streams] = np.where(crept, level[SLOW + LEVEL], level[QUICK + LEVEL])
+        crept = self._strays.readings[streams] > _SHARP_READINGS
+        origin = self._strays.origin
+        origin[streams] = np.where(crept, origin[streams], level[QUICK + LEVEL])
         level[quick] = np.where(sharp, level[quick], level[slow])
+        spread[quick] = np.where(sharp, spread[quick], spread[slow])
+        # A smooth stream that has jumped is expected where it just was, unless peers know better.
+        move = self._forecasts.memory.latest[streams] - self._forecasts.expected[0, NEXT, streams]
+        move = wrapped(move, self._kinds.modulus[streams])
+        jumped = (abs(move) > _JUMP * spread[NEXT]) & (2 * spread[NEXT] < spread[LEVEL])
+        jumped &= np.isnan(errors[LINKED_LEVEL]) | (spread[NEXT] < spread[LINKED_LEVEL])
+        level[LEVEL] = np.where(jumped, errors[LEVEL] - move, level[LEVEL])
+        spread[LEVEL] = np.where(jumped, 2 * spread[NEXT], spread[LEVEL])
+        level[LEVEL] = np.where(crept, origin[streams], level[LEVEL])
         self._baselines.pinned[:, streams] = level[:FORECASTS]
-        self._pinned_spread[:, streams] = np.where(sharp, spread[quick], spread[slow])
+        self._pinned_spread[:, streams] = spread[quick]
+        self._lately[:, streams] = np.where(np.isnan(errors), level[quick], errors)
         self._pinned_at[streams] = self._pinned_at.max() + 1
         super().pin(streams, readings)
         self._find_spoiled()
 
+    def adopt(self, streams: Integers) -> None:
+        self._baselines.pinned[:, streams] = np.nan
+        self._strays.origin[streams] = self._lately[LEVEL, streams]
+
     def release(self, streams: Integers) -> None:
         super().release(streams)
+        pinned, quick = self._baselines.pinned[:, streams], self._baselines.level[:FORECASTS]
+        quick[:, streams] = np.where(np.isnan(pinned), quick[:, streams], pinned)
         self._pinned_at[streams], self._baselines.pinned[:, streams] = 0, np.nan
-        spoiled = self.spoiled[LINKED_LEVEL].copy()
+        spoiled = self.spoiled.copy()
         self._find_spoiled()
-        # The quick baselines of its peers have followed it into its fault, and may lag behind.
-        freed, level = np.flatnonzero(spoiled > self.spoiled[LINKED_LEVEL]), self._baselines.level
-        quick, slow = level[QUICK + LINKED_LEVEL, freed], level[SLOW + LINKED_LEVEL, freed]
-        errors = self._last_errors(freed)[LINKED_LEVEL]
-        back = abs(errors - slow) < abs(errors - quick)
-        level[QUICK + LINKED_LEVEL, freed[back]] = slow[back]
+        # The quick baselines of its peers have followed it into its fault.
+        quick, slow = self._baselines.level[:FORECASTS], np.zeros_like(self._errors)
+        slow[:2] = self._baselines.level[SLOW:SIZE]
+        back = ~(abs(self._errors - quick) < abs(self._errors - slow))
+        quick[:] = np.where((spoiled > self.spoiled) & back, slow, quick)
 
     def relearn(self, streams: Integers, quieter: Flags, stuck: Flags) -> None:
         # A stuck value says nothing of a new normal, and only this run of it is excused.
         stuck = stuck | (self.strange_for(streams) > 0)
         self._forecasts.memory.let_rest(streams[stuck])
-        streams, level = streams[~stuck], self._baselines.level
-        self._baselines.relearn(streams)
-        # Their peers have followed the change already, so they need not wait for more of it.
-        linked = np.isin(self.parameters.peers[0], streams).any(axis=0) & ~self.pinned
-        level[SLOW + LINKED_LEVEL, linked] = level[QUICK + LINKED_LEVEL, linked]
+        streams, parameters = streams[~stuck], self.parameters
+        known = streams[self.pinned[streams]]
+        _, spreads, moved = self._against_baselines(known)
+        by_peers = ~np.isnan(self._last_errors(known)[1]) & (spreads[1] < spreads[0])
+        # Links allow for a change that is known, so its peers need not wait for more of it.
+        changes = np.zeros(parameters.size + 1)
+        changes[known] = np.nan_to_num(np.where(by_peers, moved[1], moved[0]))
+        factors = parameters.links[:, :, NOW] + parameters.links[:, :, LAST]
+        own = parameters.own.copy()
+        allowance = (factors * changes[parameters.peers]).sum(axis=1)
+        own[LINKED, CONSTANT] -= allowance
+        self._forecasts.expected[0, LINKED, :] -= allowance
+        self._baselines.level[LINKED, :] += allowance
+        self._errors[LINKED, :] += allowance
+        self.adopt(known)
+        self._take(Parameters.read(parameters.write() | {"own": own}))
+        unknown = np.isin(parameters.peers, streams[~self.pinned[streams]]).any(axis=(0, 1))
+        others = np.setdiff1d(streams, known)
+        self._strays.origin[others] = np.nan
+        self._baselines.relearn(np.union1d(streams, np.flatnonzero(unknown > self.pinned)))
 
     def lose_track(self, streams: Integers) -> None:
         repeats = self._forecasts.memory.repeats
-        repeats[streams], self._outside[streams] = np.minimum(repeats[streams], 0), 0
+        repeats[streams], self._strays.readings[streams] = np.minimum(repeats[streams], 0), 0
+
+    def jumped(self, streams: Integers) -> Flags:
+        spread = self._baselines.spread[:, streams]
+        return np.asarray(2 * spread[NEXT] < spread[SLOW + LEVEL])
 
     def are_linked(self, stream: int, others: Integers) -> bool:
         peers = self.parameters.peers[0]
@@ -219,12 +271,11 @@ class LearntModel(Model):
         self.parameters, self._kinds = parameters, parameters.kinds.under(self.given)
         self._forecasts.switch(parameters)
         self._baselines.take(parameters)
+        self._strays.take(parameters)
         self._forecasts.cleaner.switch(self._kinds)
         self.totals[:] = self._kinds.total
         rates = np.where(self.totals, parameters.interval, 0)
-        self._traits = np.stack(
-            [self._kinds.modulus, rates, parameters.rest, parameters.lowest, parameters.highest]
-        )
+        self._traits = np.stack([self._kinds.modulus, rates, parameters.rest])
         self._unrest = parameters.unrest.astype(np.float32)
         self._scheduled = bool(parameters.off.any())
         self._find_spoiled()
@@ -244,7 +295,7 @@ class LearntModel(Model):
         baselines, pinned = self._baselines, self.pinned[streams]
         level = np.where(pinned, baselines.pinned[:2, streams], baselines.level[SLOW:SIZE, streams])
         spread = np.where(pinned, self._pinned_spread[:, streams], baselines.spread[SLOW:, streams])
-        return self._last_errors(streams) - level, spread, baselines.level[:2, streams] - level
+        return self._last_errors(streams) - level, spread, self._lately[:, streams] - level
 
     def _advance(self, time: float) -> None:
         self._seconds[0] = self._clock.seconds_since_monday(time)
@@ -275,6 +326,7 @@ def _compare(
     age: Floats,
     gains: Floats,
     errors: Floats,
+    lately: Floats,
     runs: Singles,
 ) -> int:
     """Fill the errors, the slow baseline's gains and the runs. Count the streams with evidence."""
@@ -295,30 +347,11 @@ def _compare(
         for forecast in range(FORECASTS if waited[i] < rate_steps[i] else 0):
             errors[forecast, i] *= math.sqrt(waited[i] / rate_steps[i])
         age[i] += waited[i]
-        gains[i] = 0.0 if pinned[i] else min(waited[i] / min(age[i] * _SLOW_SHARE, week), 1 / 8)
+        gains[i] = min(waited[i] / min(age[i] * _SLOW_SHARE, week), 1 / 8)
+        for forecast in range(2 if pinned[i] else 0):
+            off = errors[forecast, i] - lately[forecast, i]
+            lately[forecast, i] += off / _SHARP_READINGS if off == off else 0.0
         resting = fresh[i] == rest[i]
         runs[0, i] = _STRANGE * strange[i] if odd else 1.0 if resting else repeats[i] + 1
         runs[1, i] = repeats[i] + 1 if resting else 1.0
     return count
-
-
-@kernel
-def _count_outside(
-    fresh: Floats,
-    errors: Floats,
-    slow: Floats,
-    origin: Floats,
-    pinned: Flags,
-    traits: Floats,
-    outside: Floats,
-    scores: Singles,
-) -> None:
-    """A season may take a stream out of its past's range, so it must also have left its baseline:
-    by twice the width of that range to begin a fault, and by once to stay in one.
-    """
-    lowest, highest, run, out = traits[3], traits[4], scores[RUN], scores[OUTSIDE]
-    for i in range(fresh.size):
-        moved = abs(errors[i] - origin[i]) if pinned[i] else abs(errors[i] - slow[i]) / 2
-        far = ((fresh[i] < lowest[i]) | (fresh[i] > highest[i])) & (moved > highest[i] - lowest[i])
-        outside[i] = outside[i] + 1 if far else 0.0 if fresh[i] == fresh[i] else outside[i]
-        out[i] = outside[i] if run[i] == run[i] else math.nan

@@ -105,11 +105,17 @@ class Parameters:
         return np.asarray((self.peers >= 0).any(axis=(0, 1)))
 
     @property
-    def restless(self) -> bool:
-        """Most streams wander, as in a plant that lives with the weather or with its users."""
+    def wandering(self) -> bool:
+        """Most streams wander or have spells, as in a plant that lives with the weather."""
         unlinked = np.isnan(self.own[LINKED_LEVEL, CONSTANT])
         wanders = np.where(unlinked, *self.wanders[:2]) | self.wanders[2]
-        return bool(2 * wanders.sum() > (self.highest > self.lowest).sum())
+        return bool(2 * wanders.sum() >= np.count_nonzero(self.highest > self.lowest) + 1)
+
+    @property
+    def restless(self) -> bool:
+        """It is wandering and many streams have spells, as in a plant that lives with its users."""
+        moving = np.count_nonzero(self.highest > self.lowest)
+        return self.wandering and bool(3 * self.wanders[2].sum() > moving)
 
     def with_streams(self, other: "Parameters", streams: Integers) -> "Parameters":
         """Return these, but with the other's for some streams."""
@@ -119,7 +125,10 @@ class Parameters:
     def without(self, streams: Integers) -> "Parameters":
         """Return these, but knowing nothing of some streams, and with no link to them."""
         stored = self.with_streams(Parameters.unknown(self.size), streams).write()
-        own, broken = stored["own"].copy(), np.isin(stored["peers"], streams).any(axis=1)
+        own, broken = (
+            stored["own"].copy(),
+            np.asarray(np.isin(stored["peers"], streams).any(axis=1)),
+        )
         own[LINKED, CONSTANT] = np.where(broken, np.nan, own[LINKED, CONSTANT])
         peers = np.where(broken[:, None], -1, stored["peers"])
         return Parameters.read(stored | {"own": own, "peers": peers})

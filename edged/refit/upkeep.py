@@ -106,6 +106,7 @@ class Upkeep:
             if self._job:
                 self._job = replace(self._job, vacant=np.union1d(self._job.vacant, left))
         if self._job:
+            self._job = replace(self._job, given=self.engine.given)  # it may have been changed
             self._refitter.start(self._job)
 
     def _start(self, time: float) -> None:

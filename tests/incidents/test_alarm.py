@@ -1,6 +1,5 @@
 """An alarm's life, through the public Monitor."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -102,15 +101,11 @@ def test_a_weak_fault_holds_the_alarm_after_a_strong_one_beside_it_ends():
     assert_one_alarm_for_each(quick_bundle(20), values, [(START, START + 600)])
 
 
-@pytest.mark.parametrize("ideal", [0, 1], ids=["other unsupported", "other supported"])
-def test_a_stream_that_gives_no_support_is_unnamed_once_it_has_recovered(ideal):
-    bundle = fitted_bundle()
-    lanes = replace(bundle.conditioning.lanes, ideal=np.float32([0, ideal, 1, 1]))
-    model = replace(bundle.conditioning, lanes=lanes)
+def test_a_stream_of_a_fitted_bundle_is_unnamed_once_it_has_recovered():
     values = healthy(1100, 4)
     values[100:300, 0] += 5
     values[100:900, 1] += 5
-    found = events(replace(bundle, conditioning=model), values)
+    found = events(fitted_bundle(), values)
     states = [event.state for _, event in found]
     assert states == ["raised", *["updated"] * (len(found) - 2), "cleared"]
     assert {0, 1} <= {*named([event for step, event in found if step < 300][-1])}

@@ -101,7 +101,7 @@ def rooms():
     values = 21 + (weather + 0.5 * np.sin(2 * np.pi * rows / 144))[:, None] + own
     times = START + 600.0 * rows
     fitted = fit_table(times[:6000], values[:6000], 1e5)
-    assert [model.steadiness.name for model in fitted.models][1:3] == ["restless"] * 2
+    assert fitted.parameters.restless
     return fitted.bundle, times[6000:], values[6000:]
 
 

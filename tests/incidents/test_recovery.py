@@ -7,6 +7,7 @@ from scipy.stats import norm
 from edged.detect.changes import DOWN, NOISIER, QUIETER, UP
 from edged.detect.evidence import Evidence
 from edged.incidents.recovery import Recovery
+from edged.model.standard import StandardModel
 from tests.support.bundles import quick_bundle
 from tests.support.faults import healthy
 
@@ -38,14 +39,14 @@ def slow_end(scores, kind):
 
 def kernel_end(scores, kind):
     evidence, stream, no = Evidence(quick_bundle(1)), np.zeros(1, np.int64), np.zeros(1, bool)
-    recovery = Recovery(evidence, 1e6)
+    recovery = Recovery(StandardModel(1), evidence, 1e6)
     for step, score in enumerate(scores):
         evidence.room[:] = score
         evidence.update()
         if step == BEFORE - 1:
             recovery.begin(stream, stream + kind, stream + BEFORE)
-            recovery.watch(stream, stream, stream + 1, np.zeros(1))
-        elif step >= BEFORE and recovery.follow(no, no) is not None:
+            recovery.watch(stream, stream, stream + 1)
+        elif step >= BEFORE and recovery.follow(no) is not None:
             return step
     return None
 

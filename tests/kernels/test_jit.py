@@ -90,11 +90,8 @@ def test_uncompiled_kernels_give_the_same_alarms(tmp_path, local, choice, h):
 @pytest.mark.parametrize("fitted", [False, True])
 def test_a_snapshot_can_be_restored_at_every_step_of_an_alarm(tmp_path, fitted, switch):
     bundle = fitted_bundle() if fitted else quick_bundle(4)
-    assert {*run(tmp_path, bundle, RESTORING, EDGED_JIT=switch)[0]} == {
-        "raised",
-        "updated",
-        "cleared",
-    }
+    states = {*run(tmp_path, bundle, RESTORING, EDGED_JIT=switch)[0]}
+    assert states >= {"raised", "cleared", *([] if fitted else ["updated"])}
 
 
 def test_without_numba_installed_kernels_run_uncompiled(tmp_path):

@@ -8,9 +8,10 @@ import pytest
 from edged.compat.fitted_v1 import forecast
 from edged.compat.fitted_v1.baselines import Baselines, Drift
 from edged.compat.fitted_v1.cleaning import Cleaner, Cleaning
-from edged.compat.fitted_v1.cycles import DAY_S, Profile, SiteClock
+from edged.compat.fitted_v1.cycles import Profile
 from edged.compat.fitted_v1.forecast import FEATURES, Memory, Terms
 from edged.compat.fitted_v1.tables import KNOTS, look_up, value_at
+from edged.model.clock import DAY_S, SiteClock
 
 NAN = np.nan
 

@@ -28,7 +28,7 @@ def test_the_summary_says_what_was_read_left_out_promised_and_caught(fit, tmp_pa
     table = healthy(3000, 3)
     table[10:, 1] = np.nan
     summary = fit(table, "--report", tmp_path / "report.html")
-    assert "level: fewer than 30 fresh readings" in summary
+    assert "level: fewer than 30 readings" in summary
     assert "Watching 2 streams" in summary
     assert "That allows about 15 in this history, and a replay of it raises" in summary
     assert "The smallest lasting shift" in summary
@@ -72,9 +72,9 @@ def test_unusual_spells_are_listed_and_many_get_a_warning(fit):
 
 
 def test_short_faults_that_cost_sensitivity_are_listed_so_that_they_can_be_skipped(fit):
-    table, starts = healthy(10_000, 3), range(1000, 10_000, 1500)
+    table, starts = healthy(10_000, 3), range(1000, 10_000, 3000)
     for place, start in enumerate(starts):
-        table[start : start + 12, place % 3] += 8
+        table[start : start + 12, place % 3] += 80
     summary = fit(table, "--arl0", 10_000)
     skips = []
     for place, start in enumerate(starts):
@@ -113,7 +113,7 @@ def test_skipped_times_leave_no_trace(fit, tmp_path, option):
         (20, (), "give more history"),
         (100, ("--skip", "yesterday"), "is no range"),
         (100, ("--skip", "2026-01-02..2026-01-01"), "put the earlier time first"),
-        (100, ("--skip", "2001-01-01.."), "no stream has 30 fresh readings"),
+        (100, ("--skip", "2001-01-01.."), "no stream has 30 readings"),
     ],
 )
 def test_a_mistake_gets_its_fix_and_no_bundle(fit, tmp_path, rows, options, words):
