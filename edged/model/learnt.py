@@ -85,7 +85,7 @@ class LearntModel(Model):
         self._seconds, self._elapsed, self._gains = np.zeros(1), np.ones(1), np.zeros(size)
         self._pinned_at = np.zeros(size)
         # For each level forecast of a pinned stream: its spread before, and its last few errors.
-        self._pinned_spread, self._lately = np.zeros((2, 2, size))
+        self._pinned_spread, self._lately = np.zeros((2, size)), np.zeros((2, size))
         self._strays = Strays(parameters, WEEK_S / period_s)
         self.spoiled = np.zeros((FORECASTS, size), np.bool_)
         """The forecasts that rest on a peer whose fault was found first."""
@@ -105,8 +105,8 @@ class LearntModel(Model):
         present = forecasts.take(values[None], self._seconds, self._elapsed)
         fresh, week = forecasts.fresh[0], WEEK_S / self._period_s
         reading = values, fresh, cleaner.waited, cleaner.strange, forecasts.memory.repeats
-        kept = self.pinned, self._age, self._gains, self._errors, self._lately, scores[RUN:]
-        scored = _compare(*reading, forecasts.expected[0], self._traits, week, *kept)
+        kept = self._age, self._gains, self._errors, self._lately, scores[RUN:]
+        scored = _compare(*reading, forecasts.expected[0], self._traits, week, self.pinned, *kept)
         unrest = self._unrest[int(self._seconds[0] * (WEEK_PARTS / WEEK_S))]
         self._baselines.score(fresh, self._errors, unrest, self._gains, self.spoiled, scores)
         self._strays.follow(fresh, self._errors[LEVEL], self.pinned, scores[OUTSIDE])

@@ -1,4 +1,4 @@
-"""A simulated plant with every nuisance that conditioning must handle, and faults to put in it."""
+"""A simulated plant with every nuisance that the model must handle, and faults to put in it."""
 
 from dataclasses import replace
 from functools import cache
