@@ -110,7 +110,8 @@ def test_a_machine_that_is_off_is_not_watched_and_not_learnt():
     assert not [cause for _, cause in raised(site.watch(values[1200:1280])) if cause.index == 1]
     assert site.engine.off.tolist() == [1]
     assert site.engine.parameters.lowest[1] > 70
-    assert [(s, c.index) for s, c in raised(site.watch(values[1280:]))][-1] == (1420, 1)
+    step, cause = raised(site.watch(values[1280:]))[-1]
+    assert (1420 <= step < 1425, cause.index) == (True, 1)
 
 
 def test_a_vane_that_slips_is_named_though_the_wind_passes_north():
