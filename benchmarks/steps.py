@@ -4,7 +4,6 @@ Whatever is compared takes turns on the same rows, and each figure is the median
 turns. Rows are fresh from memory and not from the nearest cache, as a daemon's are.
 """
 
-import math
 import os
 import pickle
 import statistics
@@ -13,23 +12,18 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
 from itertools import cycle, islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import numba
 import numpy as np
 from gridcp import GridDetector
 from gridcp.scores import CUSUM
 from river.drift import PageHinkley
-from scipy.signal import lfilter
 from scipy.stats import norm
 
 from benchmarks.bundles import calibrated
 from benchmarks.daemon import Row
 from benchmarks.tables import Rows
-from edged import Monitor, load_bundle
+from edged import Monitor
 from edged.detect.calibration import Bundle
 from edged.detect.local import LOCAL_KINDS
 from edged.engine import warm_up
@@ -144,49 +138,6 @@ def _against_peers() -> Iterator[Row]:
     yield _faster("against a river `PageHinkley` for each of 1,000 streams", *costs, 50)
 
 
-@cache
-def _fitted_plant() -> tuple[Bundle, list[np.ndarray]]:
-    """Streams with memory, in groups of ten that move together, so that every part is at work."""
-    size, history, random = 1000, 3000, np.random.default_rng(0)
-    own, shared = (random.standard_normal((history + 4000, n)) for n in (size, size // 10))
-    values = lfilter([1], [1, -0.7], own + shared.repeat(10, axis=1), axis=0)
-    with TemporaryDirectory() as folder:
-        table, output = Path(folder, "history.csv"), Path(folder, "bundle.msgpack")
-        header = ",".join(["time", *(f"sensor{stream}" for stream in range(size))])
-        timed = np.column_stack([1.7e9 + np.arange(history), values[:history]])
-        np.savetxt(table, timed, "%.3f", ",", header=header, comments="")
-        command = [sys.executable, "-m", "calib", "fit", table, "--arl0=1e5", "--output", output]
-        subprocess.run(command, check=True, capture_output=True)
-        bundle = load_bundle(output)
-    warm_up(bundle)
-    return bundle, list(np.ascontiguousarray(values[history:]))
-
-
-def _fitted() -> Iterator[Row]:
-    bundle, rows = _fitted_plant()
-    costs = _microseconds(_feed(Monitor(bundle).step, rows), _feed(np.sort, rows))
-    yield _at_most("a step, 1,000 fitted streams, against `numpy.sort`", *costs, 10)
-
-
-@numba.njit
-def _direct_formula(s, counts, alpha, edges, scores, w):
-    """The paper's nonparametric update with its 76 logarithms."""
-    d = alpha.shape[1]
-    for i, x in enumerate(scores):
-        for k in range(4):
-            region = np.searchsorted(edges[k // 2], x if k < 2 else abs(x))
-            n, below = counts[i, k], 0.0
-            total = d + n.sum()
-            for j in range(1, d):
-                below += (alpha[k % 2, j - 1] + n[j - 1]) / total
-                ratio = below / (j / d) if region < j else (1 - below) / (1 - j / d)
-                s[i, k] += d / (j * (d - j)) * math.log(ratio)
-            n[region] += 1
-            if s[i, k] <= 0:
-                s[i, k] = n[:] = 0
-        w[i] = s[i].max()
-
-
 def _nonparametric() -> Iterator[Row]:
     size, local = 1000, LOCAL_KINDS["nonparametric"]()
     shares = np.linspace(0, 1, local.regions + 1)
@@ -215,7 +166,7 @@ def _growth() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    for part in (_against_sorting, _against_peers, _fitted, _nonparametric, _growth):
+    for part in (_against_sorting, _against_peers, _nonparametric, _growth):
         yield from part()
 
 
@@ -233,7 +184,7 @@ def _uncompiled_ms(bundle: Bundle, settled: Monitor, rows: list[np.ndarray]) -> 
 def kinds() -> Rows:
     yield "1,000 healthy streams", "a step, compiled", "a step, uncompiled"
     cases = {f"`{local}`": (_bundle(1000, local), _rows(1000)) for local in LOCAL_KINDS}
-    for name, (bundle, rows) in (cases | {"fitted": _fitted_plant()}).items():
+    for name, (bundle, rows) in cases.items():
         monitor = Monitor(bundle)
         [compiled_us] = _microseconds(_feed(monitor.step, rows), calls=20)
         uncompiled_ms = _uncompiled_ms(bundle, monitor, rows[2000:2007])
