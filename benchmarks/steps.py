@@ -4,6 +4,7 @@ Whatever is compared takes turns on the same rows, and each figure is the median
 turns. Rows are fresh from memory and not from the nearest cache, as a daemon's are.
 """
 
+import math
 import os
 import pickle
 import statistics
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import cycle, islice
 
+import numba
 import numpy as np
 from gridcp import GridDetector
 from gridcp.scores import CUSUM
@@ -136,6 +138,25 @@ def _against_peers() -> Iterator[Row]:
         yield _faster(f"against gridcp's `max-sum` CUSUM, {size:,} streams", *costs, target)
     costs = _microseconds(_healthy(1000), _river(1000))
     yield _faster("against a river `PageHinkley` for each of 1,000 streams", *costs, 50)
+
+
+@numba.njit
+def _direct_formula(s, counts, alpha, edges, scores, w):
+    """The paper's nonparametric update with its 76 logarithms."""
+    d = alpha.shape[1]
+    for i, x in enumerate(scores):
+        for k in range(4):
+            region = np.searchsorted(edges[k // 2], x if k < 2 else abs(x))
+            n, below = counts[i, k], 0.0
+            total = d + n.sum()
+            for j in range(1, d):
+                below += (alpha[k % 2, j - 1] + n[j - 1]) / total
+                ratio = below / (j / d) if region < j else (1 - below) / (1 - j / d)
+                s[i, k] += d / (j * (d - j)) * math.log(ratio)
+            n[region] += 1
+            if s[i, k] <= 0:
+                s[i, k] = n[:] = 0
+        w[i] = s[i].max()
 
 
 def _nonparametric() -> Iterator[Row]:
