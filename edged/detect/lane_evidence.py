@@ -31,6 +31,7 @@ _FROZEN_TAIL, _FROZEN_RUN = 0.9, 0.4
 # Where this share of the streams drift, the others may yet: by so many spreads, and they by twice.
 _DRIFTING, _DRIFT = 0.1, 0.65
 _IS_LEVEL = IS_SLOW & (ROW_OF != SIZE)
+_IS_REPEAT = (ROW_OF == RUN) | (ROW_OF == REST)
 # A fault spoils the forecasts of its peers, but only its own stream is at odds with itself as well.
 _ALONE = 2.0
 # A peer with this share of the suspicion is named too, since either may be the one at fault.
@@ -174,7 +175,7 @@ class LaneEvidence(Evidence):
         return np.asarray(known * self.model.outside_for(streams))
 
     def stuck_for(self, streams: Integers) -> Floats:
-        unusual = self.lane_ratios(streams)[np.isin(ROW_OF, (RUN, REST))].max(axis=0) > ORDINARY
+        unusual = self.lane_ratios(streams)[_IS_REPEAT].max(axis=0) > ORDINARY
         return np.asarray(np.maximum(self.model.repeats(streams), 0) * unusual)
 
     def onset(self, streams: Integers, intervals: Floats) -> tuple[Integers, Integers]:
@@ -204,7 +205,7 @@ class LaneEvidence(Evidence):
         other = self.model.switch(parameters, streams)
         # A run may have moved from one of its two lanes to the other.
         moved = ~np.isclose(rest, self.model.parameters.rest, 0, 0, equal_nan=True)
-        self.peaks.share(np.flatnonzero(np.isin(ROW_OF, (RUN, REST))), np.flatnonzero(moved))
+        self.peaks.share(np.flatnonzero(_IS_REPEAT), np.flatnonzero(moved))
         if other.size:
             self.forget(other)
             self.peaks.forget(other)

@@ -64,8 +64,8 @@ class Fading(Saved):
         )
         if any_back:  # the end of a shift is a surprise too, but no new fault
             back[SIZE] |= back[SLOW:SIZE].any(axis=0) & (self.kinds[streams] <= DOWN)
-        for row in np.flatnonzero(back.any(axis=1)).tolist() if any_back else ():
-            evidence.drop(row, streams[back[row]])
+            for row in np.flatnonzero(back.any(axis=1)).tolist():
+                evidence.drop(row, streams[back[row]])
         return streams[self._calm[streams] > _CALM] if any_over else None
 
     def in_fault(self, streams: Integers) -> Flags:

@@ -20,7 +20,6 @@ from edged.model.clock import DAY_S, WEEK_S, seconds_of_week
 from edged.model.forecasts import Forecasts, wrapped
 from edged.model.parameters import (
     CONSTANT,
-    FORECASTS,
     LEVEL,
     LINKED_NEXT,
     NEXT,
@@ -162,5 +161,5 @@ def _mean(rows: Floats, otherwise: float = 0.0) -> Floats:
 def _is_worse(errors: Floats, old_errors: Floats, comparable: Flags) -> bool:
     both = 0 * (errors + old_errors)
     new, old = (_mean(np.abs(one + both - _mean(one + both))) for one in (errors, old_errors))
-    judged = comparable[:FORECASTS] & (old > 0)
+    judged = comparable & (old > 0)
     return bool(judged.any() and np.median(new[judged] / old[judged]) > _WORSE)

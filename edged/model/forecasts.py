@@ -6,7 +6,7 @@ import numpy as np
 
 from edged.kernels.arrays import Floats, Integers
 from edged.kernels.jit import kernel
-from edged.model.cleaning import Cleaner
+from edged.model.cleaning import Cleaner, Kinds
 from edged.model.memory import Memory
 from edged.model.parameters import CONSTANT, FEATURES, FORECASTS, PEER_FEATURES, Parameters
 from edged.state import Saved, Schema
@@ -24,8 +24,9 @@ class Forecasts(Saved):
         self._features = np.empty((steps, FEATURES, parameters.size))
         self._take_factors(parameters)
 
-    def switch(self, parameters: Parameters) -> None:
-        self.cleaner.switch(parameters.kinds)
+    def switch(self, parameters: Parameters, kinds: Kinds) -> None:
+        """`kinds` are those of the parameters, with the user's word in them."""
+        self.cleaner.switch(kinds)
         self.memory.switch(parameters)
         self._take_factors(parameters)
 

@@ -231,8 +231,8 @@ class LearntModel(Model):
         self._errors[LINKED, :] += allowance
         self.adopt(known)
         self._take(Parameters.read(parameters.write() | {"own": own}))
-        unknown = np.isin(parameters.peers, streams[~self.pinned[streams]]).any(axis=(0, 1))
-        others = np.setdiff1d(streams, known)
+        others = streams[~self.pinned[streams]]
+        unknown = np.isin(parameters.peers, others).any(axis=(0, 1))
         self._strays.origin[others] = np.nan
         self._baselines.relearn(np.union1d(streams, np.flatnonzero(unknown > self.pinned)))
 
@@ -269,10 +269,9 @@ class LearntModel(Model):
 
     def _take(self, parameters: Parameters) -> None:
         self.parameters, self._kinds = parameters, parameters.kinds.under(self.given)
-        self._forecasts.switch(parameters)
+        self._forecasts.switch(parameters, self._kinds)
         self._baselines.take(parameters)
         self._strays.take(parameters)
-        self._forecasts.cleaner.switch(self._kinds)
         self.totals[:] = self._kinds.total
         rates = np.where(self.totals, parameters.interval, 0)
         self._traits = np.stack([self._kinds.modulus, rates, parameters.rest])
