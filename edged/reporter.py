@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from edged import messages, wording
+from edged.curves import Curves
 from edged.detect.calibration import Bundle
 from edged.engine import Engine
 from edged.incidents.commands import Command
@@ -62,6 +63,8 @@ class Reporter:
         self.alarm: Payload | None = None
         self.silent: Payload | None = None
         """The last message on each of these topics."""
+        self.curves: Curves | None = None
+        """Set it, and it is given each step."""
         self._alive: Collection[str] = ()
         self._excused: list[int] = []
         self._bundle, self._silent_after = bundle, options.silent_after
@@ -104,6 +107,8 @@ class Reporter:
             said += self._tell(result.incidents, result.event, time)
         if result.step % self._silent_every == 0:
             said += self.check_silence(time)
+        if self.curves:
+            self.curves.add(time, self.names, values, self.engine, self._silent_slots)
         return said
 
     def command(self, request: Request, time: float) -> list[Message]:

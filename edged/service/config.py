@@ -25,11 +25,12 @@ from edged.model.cleaning import MOST_CODES
 from edged.patterns import any_of
 from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
-from edged.service.fields import File, Host, Name, Number, Port, Seconds, SecondsOrNever, Table
+from edged.service.fields import File, Name, Number, Seconds, SecondsOrNever, Table
 from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
 from edged.service.integrations.thin_edge import ThinEdge
 from edged.service.mqtt.settings import Mqtt
+from edged.service.web.settings import Http
 
 UNDER_SYSTEMD = Path("/var/lib/edged")
 """The unit's state_dir, for the commands that run outside it."""
@@ -39,11 +40,6 @@ _ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 _Stream = Annotated[str, Field(min_length=1)]
-
-
-class Http(Table):
-    host: Host = "127.0.0.1"
-    port: Port = 9410
 
 
 class Log(Table):

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from edged.service.config import Http
 from edged.service.health.survey import Survey
 from edged.service.journal.journal import Journal
 from edged.service.log import log
 from edged.service.monitors import Monitors
 from edged.service.tally import Tally
+from edged.service.web.settings import Http
 
 if TYPE_CHECKING:
     from edged.service.web.server import WebServer

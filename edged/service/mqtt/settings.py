@@ -1,13 +1,13 @@
 """The `[mqtt]` table, and the secrets that it points to."""
 
 import ssl
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, NoReturn, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from edged.errors import InputError
 from edged.service.fields import Host, Port, Seconds, SecretFile, Table, credential
+from edged.service.secret_files import read_bytes, read_secret
 
 _PASSWORD_CREDENTIAL = "mqtt-password"
 _LONGEST_PASSWORD = 65535
@@ -75,35 +75,16 @@ def read_secrets(mqtt: Mqtt) -> Secrets:
     password = mqtt.password
     if password is None and mqtt.username:
         path = mqtt.password_file or credential(_PASSWORD_CREDENTIAL)
-        password = _read_password(path) if path else None
+        password = read_secret("[mqtt] password_file", path) if path else None
     if password and len(password.get_secret_value().encode()) > _LONGEST_PASSWORD:
         raise InputError("[mqtt] the password is too long for MQTT; check that it is the right one")
     return Secrets(password, _tls_context(mqtt) if mqtt.tls else None)
 
 
-def _read(key: str, path: Path, most: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(most)
-    except OSError as error:
-        raise InputError(
-            f"[mqtt] {key}: cannot read {path}: {error.strerror}; "
-            "check the path, and that the user who runs edged may read it"
-        ) from None
-
-
-def _read_password(path: Path) -> SecretStr:
-    try:
-        text = _read("password_file", path, 2 * _LONGEST_PASSWORD).decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"[mqtt] password_file: {path} is not UTF-8; save it as that") from None
-    return SecretStr(text.removesuffix("\n").removesuffix("\r"))
-
-
 def _tls_context(mqtt: Mqtt) -> ssl.SSLContext:
     for key in ("ca_file", "cert_file", "key_file"):
         if path := getattr(mqtt, key):
-            _read(key, path, 1)  # the ssl module does not say which file it could not open
+            read_bytes(f"[mqtt] {key}", path, 1)  # ssl does not say which it could not open
     try:
         context = ssl.create_default_context(cafile=mqtt.ca_file)
     except ssl.SSLError:

@@ -1,0 +1,31 @@
+"""The `[http]` table."""
+
+import re
+import socket
+from typing import Annotated
+from urllib.parse import quote
+
+from pydantic import AfterValidator
+
+from edged.service.fields import Host, Port, SecretFile, Table
+
+_EVERY_ADDRESS = ("0.0.0.0", "::")
+
+
+def _page_address(text: str) -> str:
+    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?", text, re.ASCII):
+        raise ValueError('expected the page\'s address, such as "https://example.org/edged/"')
+    return text.removesuffix("/") + "/"
+
+
+class Http(Table):
+    host: Host = "127.0.0.1"
+    port: Port = 9410
+    url: Annotated[str, AfterValidator(_page_address)] | None = None
+    password_file: SecretFile | None = None
+
+    def link(self, incident: str | None = None) -> str:
+        """Return where an operator finds the page, or one incident on it."""
+        host = socket.gethostname() if self.host in _EVERY_ADDRESS else self.host
+        page = self.url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+        return f"{page}?incident={quote(incident, safe='')}" if incident else page
