@@ -116,6 +116,14 @@ def merged(*several: Iterable[Frame]) -> tuple[Frame, ...]:
     return tuple(by_time[time] for time in sorted(by_time))
 
 
+def thinned(frames: Sequence[Frame], most: int) -> tuple[Frame, ...]:
+    """Return at most so many, spread evenly in time. The last one stays."""
+    if len(frames) <= most:
+        return tuple(frames)
+    start, each_s = frames[0].time, (frames[-1].time - frames[0].time) / max(most - 1, 0.5)
+    return tuple({(frame.time - start) // each_s: frame for frame in frames}.values())
+
+
 def around(since: float, until: float, period_s: float) -> tuple[float, float]:
     """Return the times between which to show a change, so that what is normal shows too."""
     margin = max((until - since) / 2, _STEPS_BEFORE * period_s)

@@ -80,6 +80,11 @@ class Engine:
         return np.union1d(usual, self._shut) if self._shut.size else usual
 
     @property
+    def unlearnt(self) -> Integers:
+        """The streams that are not known well enough to raise an incident."""
+        return np.flatnonzero(~self._lanes.watched) if self._lanes else _NONE
+
+    @property
     def parameters(self) -> Parameters:
         return self._learning.model.parameters
 

@@ -71,7 +71,7 @@ class Reporter:
         self._silence = Silence(
             bundle.size, bundle.period_s, bundle.usual_steps, options.silent_after
         )
-        self._silent_slots = np.empty(0, np.intp)
+        self.silent_slots = np.empty(0, np.intp)
         self._silent_every = max(1, round(_SILENT_EVERY_S / bundle.period_s))
         self._shelf_changes = self.engine.shelf.changes
         # The first step and tick of each unbroken run of steps, to tell when a past step was.
@@ -108,7 +108,7 @@ class Reporter:
         if result.step % self._silent_every == 0:
             said += self.check_silence(time)
         if self.curves:
-            self.curves.add(time, self.names, values, self.engine, self._silent_slots)
+            self.curves.add(time, self.names, values, self.engine, self.silent_slots)
         return said
 
     def command(self, request: Request, time: float) -> list[Message]:
@@ -145,15 +145,15 @@ class Reporter:
         """Return a message if the silent streams have changed. `idle_s` is since the last step."""
         marked = self._silence.silent(idle_s / self._bundle.period_s)
         if idle_s:
-            marked[self._silent_slots] = True  # a restart forgets how long the wait has been
+            marked[self.silent_slots] = True  # a restart forgets how long the wait has been
         if self._excused or self.engine.shelf.streams:
             marked[self._need_not_speak()] = False
         if self._bundle.streams is None or self.upkeep:
             marked &= self._silence.spoken  # a free slot is nobody
         slots = marked.nonzero()[0]
-        if slots.tobytes() == self._silent_slots.tobytes():
+        if slots.tobytes() == self.silent_slots.tobytes():
             return []
-        self._silent_slots = slots
+        self.silent_slots = slots
         names = [self.names[slot] for slot in slots[:MOST_STREAMS].tolist()]
         message = messages.silent(self.speaker.monitor, time, names, len(slots))
         self.silent = message.payload
@@ -174,7 +174,7 @@ class Reporter:
             "active": self.result.active,
             "time": self.time,
             "said": {"open": dict(self.open), "alarm": self.alarm, "silent": self.silent},
-            "silent_slots": self._silent_slots.astype(np.int64),
+            "silent_slots": self.silent_slots.astype(np.int64),
             "silence": self._silence.snapshot(),
             "runs": list(self._runs),
         } | (learning or {})
@@ -191,7 +191,7 @@ class Reporter:
         self.result = Result(step, g, h, active, engine.alarm.open, None)
         self.open = {one.id: said["open"][one.id] for one in engine.register.open}
         self.alarm, self.silent = said["alarm"], said["silent"]
-        self._silent_slots = state["silent_slots"].astype(np.intp)
+        self.silent_slots = state["silent_slots"].astype(np.intp)
         self._silence.restore(state["silence"])
         self._runs = [(step, tick) for step, tick in state["runs"]]
         if self.upkeep:

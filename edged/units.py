@@ -50,3 +50,8 @@ def format_time(seconds: float) -> str:
         return moment.isoformat() + "Z"
     precision = "microseconds" if moment.microsecond % 1000 else "milliseconds"
     return moment.isoformat(timespec=precision) + "Z"
+
+
+def parse_time(text: str) -> float:
+    """Undo `format_time`."""
+    return datetime.fromisoformat(text).timestamp()

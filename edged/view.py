@@ -1,24 +1,79 @@
 """What the web page and the metrics show of a monitor."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from edged.engine import Engine
+from edged.incidents.shelf import Shelving
+from edged.kernels.arrays import Flags, Floats, Integers
 
 _MOST_POINTS = 300
 _MOST_STEPS_A_POINT = 16
 
 State = Literal["waiting", "learning", "ok", "alarm", "paused"]
+StreamState = Literal[
+    "incident", "silent", "paused", "shelved", "waiting", "learning", "off", "unknown", "normal"
+]
+STREAM_STATES: tuple[StreamState, ...] = get_args(StreamState)
+"""Worst first. Only the page can tell that a stream is `unknown`, as its monitor is cut off."""
 Point = tuple[float, float, bool]
 """The start of a few steps, their highest G, and whether any was in alarm."""
 
 
 @dataclass(frozen=True, slots=True)
+class Streams:
+    """A monitor's streams, by slot. A vacant slot has no name."""
+
+    names: tuple[str, ...]
+    states: Integers
+    """Places in `STREAM_STATES`."""
+    units: Mapping[int, str]
+    totals: Flags
+    limits: Floats
+    """`[low, high][slot]`."""
+    shelf: Mapping[str, Shelving]
+
+    @classmethod
+    def of(cls, engine: Engine, names: Sequence[str], silent: Integers) -> "Streams":
+        settings, shelf, size = engine.register.settings, engine.shelf, engine.size
+        paused = [n for n in shelf.slots.tolist() if shelf.streams[names[n]].command == "pause"]
+        states = np.full(size, STREAM_STATES.index("normal"))
+        for state, slots in (
+            ("waiting", np.isnan(engine.model.readings)),
+            ("learning", engine.unlearnt),
+            ("off", engine.off),
+            ("silent", silent),
+            ("shelved", shelf.slots),
+            ("paused", slice(None) if shelf.pause else paused),
+            *(("incident", incident.named) for incident in engine.register.open),
+        ):
+            states[slots] = STREAM_STATES.index(state)
+        return cls(
+            tuple(names[:size]),
+            states[: len(names)],
+            dict(settings.units),
+            engine.model.totals.copy(),
+            np.stack([settings.low, settings.high]),
+            dict(shelf.streams),
+        )
+
+    def unit(self, slot: int) -> str:
+        """A running total is shown as its rate."""
+        return self.units.get(slot, "") + "/h" * bool(self.totals[slot])
+
+
+@dataclass(frozen=True, slots=True)
 class View:
-    """A summary that another thread may read. Nobody changes the payloads in it."""
+    """A summary that another thread may read. Nobody changes anything in it."""
 
     name: str
     state: State
     """`waiting` until a step has had a reading, and `learning` until a stream is watched."""
     period_s: float
+    budget_s: float
     size: int
     """The number of slots or, if it learns, of streams."""
     steps: int
@@ -28,14 +83,13 @@ class View:
     h: float
     active: int
     history: tuple[Point, ...]
-    top: tuple[tuple[str, float], ...]
-    """The names and W of the streams with the most evidence, strongest first."""
-    silent: tuple[str, ...]
+    streams: Streams
     silent_count: int
     raised: int
     """Alarms raised since the process started."""
-    shelved: int
-    """Streams that are shelved or paused."""
+    paused: bool
+    acknowledged: frozenset[str]
+    """The ids of such open incidents. One that gets worse has to be acknowledged again."""
     incidents: tuple[dict[str, Any], ...] = ()
     """The journal's records of the open and the latest incidents, newest first."""
     learning: dict[str, Any] | None = None

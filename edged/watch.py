@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from edged import messages
+from edged.curves import Curves
 from edged.detect.calibration import Bundle
 from edged.ingest.aligner import Clock, live_aligner
 from edged.ingest.readings import Readings
@@ -20,9 +21,8 @@ from edged.refit.roster import MOST_STREAMS, renamed
 from edged.refit.upkeep import Left, Refitted
 from edged.reporter import Options, Reporter
 from edged.requests import Request
-from edged.view import State, Trend, View
+from edged.view import State, Streams, Trend, View
 
-_TOP_STREAMS = 10
 _IDLE_CHECK_EVERY_S = 5.0
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -43,6 +43,7 @@ class Watch:
     ) -> None:
         self.name, self.speaker = options.speaker.monitor, options.speaker
         self._bundle, self._options, self._clock, self._drop = bundle, options, clock, drop
+        self.period_s = bundle.period_s
         self._refitter, self._learns = refitter, options.rules.learns
         self.width = max(bundle.size, MOST_STREAMS) if self._learns else bundle.size
         """The most streams that it takes."""
@@ -188,13 +189,18 @@ class Watch:
         stepped = self._reporter.time
         return stepped if self._clock == "payload" and stepped is not None else round(wall, 3)
 
+    def trace(self, curves: Curves | None) -> None:
+        """Give each step to these curves, until `restore`."""
+        self._reporter.curves = curves
+
     def view(self) -> View:
         reporter, bundle = self._reporter, self._bundle
-        silent, learning = self.silent().payload, self.progress()
+        engine, learning = reporter.engine, self.progress()
         return View(
             name=self.name,
             state=self._state(learning),
             period_s=bundle.period_s,
+            budget_s=engine.bundle.arl0 * bundle.period_s,
             size=learning["streams"] if learning else bundle.size,
             steps=self.steps,
             time=reporter.time,
@@ -202,11 +208,11 @@ class Watch:
             h=reporter.result.h,
             active=reporter.result.active,
             history=tuple(self._trend.points),
-            top=self._top(),
-            silent=tuple(silent["streams"]),
-            silent_count=silent["count"],
+            streams=Streams.of(engine, reporter.names, reporter.silent_slots),
+            silent_count=self.silent().payload["count"],
             raised=self._raised,
-            shelved=len(reporter.engine.shelf.streams),
+            paused=self.paused,
+            acknowledged=frozenset(one.id for one in engine.register.open if one.acknowledged),
             learning=learning,
         )
 
@@ -283,12 +289,3 @@ class Watch:
         if learning and learning["streams"] and not learning["watched"]:
             return "learning"
         return "ok" if self._heard else "waiting"
-
-    def _top(self) -> tuple[tuple[str, float], ...]:
-        names = self._reporter.names
-        w = self._reporter.engine.detector.w[: len(names)]
-        slots = np.flatnonzero(w > 0)
-        if len(slots) > _TOP_STREAMS:
-            slots = slots[np.argpartition(w[slots], -_TOP_STREAMS)[-_TOP_STREAMS:]]
-        strongest_first = sorted(slots.tolist(), key=lambda slot: -w[slot])
-        return tuple((names[slot], float(w[slot])) for slot in strongest_first if names[slot])

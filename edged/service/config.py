@@ -26,11 +26,11 @@ from edged.patterns import any_of
 from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
 from edged.service.fields import File, Name, Number, Seconds, SecondsOrNever, Table
+from edged.service.http_settings import Http
 from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
 from edged.service.integrations.thin_edge import ThinEdge
 from edged.service.mqtt.settings import Mqtt
-from edged.service.web.settings import Http
 
 UNDER_SYSTEMD = Path("/var/lib/edged")
 """The unit's state_dir, for the commands that run outside it."""

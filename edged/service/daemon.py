@@ -17,6 +17,7 @@ from edged.service import log as logs
 from edged.service.background import in_background
 from edged.service.beacon import Beacon
 from edged.service.checkpoint import Checkpoints
+from edged.service.downtime import Downtime
 from edged.service.greeting import Greeting
 from edged.service.health.problems import is_healthy
 from edged.service.health.rivals import Rivals
@@ -65,7 +66,11 @@ class Daemon:
             config.name, self._connection, self._continuity, self._publisher, self._rivals
         )
         self._greeting.idle, self._greeting.say_online = self._wait, self._say_online
-        self._listener = Listener(config.name, self._survey, self._monitors, self._journal, tally)
+        self._downtime = Downtime()
+        self._listener = Listener(
+            config, self._survey, self._monitors, self._journal, tally, self._downtime
+        )
+        self._listener.wake = self._connection.wake
         self._monitors.idle = self._idle
         self._session: Session | None = None
         self._owed: list[int] = []
@@ -90,6 +95,7 @@ class Daemon:
             self._change_session(now)
         elif self._session and self._session.overheard:
             self._greeting.attend(self._session)
+        self._listener.attend()
         checkpoints = self._checkpoints
         if self._journal.last > checkpoints.written:
             self._save(now)
@@ -127,7 +133,10 @@ class Daemon:
         if not self._checkpoints.busy:
             self._save_at = now + self._config.checkpoint_every
             self._monitors.worth_saving = False
-            self._checkpoints.save(self._continuity.snapshot, self._journal.last)
+            self._checkpoints.save(self._snapshot, self._journal.last)
+
+    def _snapshot(self) -> dict[str, Any]:
+        return self._continuity.snapshot() | {"downtime": self._downtime.snapshot(time.time())}
 
     def _do_chores(self, now: float) -> None:
         self._chores_at = now + _CHORES_EVERY_S
@@ -145,6 +154,7 @@ class Daemon:
         if now >= self._save_at or self._monitors.worth_saving:
             self._save(now)
         self._tally.log_drops()
+        self._downtime.note(time.time(), connected=self._connection.connected)
         self._listener.refresh()
         problems = self._survey.problems
         self._beacon.show(is_healthy(problems))
@@ -195,7 +205,7 @@ class Daemon:
 
     def _apply(self, setup: Setup, saved: dict[str, Any] | None = None) -> None:
         config, name = setup.config, self._first.name
-        self._listener.serve(config.http)  # first, as it alone can fail
+        self._listener.serve(config.http, setup.page_password)  # first, as it alone can fail
         self._config = config
         logs.configure(config.log.level, config.log.format)
         for key in _NEED_RESTART:
@@ -215,6 +225,7 @@ class Daemon:
         self._monitors.equip(setup, time.monotonic(), time.time())
         if saved:
             self._continuity.restore(saved, time.time())
+            self._downtime.restore(saved.get("downtime"), time.time())
         self._continuity.settle(time.time())
         self._monitors.review_pauses(time.time())
         self._intake.configure(config, name)
@@ -247,7 +258,7 @@ class Daemon:
         self._say_offline()
         connection.close()
         self._beacon.close()
-        self._listener.serve(None)
+        self._listener.serve(None, None)
         self._tally.log_drops()
         log.info("stopped", undelivered=sum(1 for _ in journal.undelivered()))
 

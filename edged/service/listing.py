@@ -17,7 +17,7 @@ from edged.service.config import UNDER_SYSTEMD, Config, load_config
 from edged.service.journal import database
 from edged.service.journal.records import Record
 from edged.text import no_formula, printable
-from edged.units import describe_duration
+from edged.units import describe_duration, parse_time
 from edged.wording import moment
 
 _MOST_RANKED, _LONGEST_TEXT = 10, 1000
@@ -30,7 +30,9 @@ def list_incidents(path: Path, since_s: float | None, form: Literal["text", "jso
     records = _read(config, path)
     if since_s is not None:
         start = time.time() - since_s
-        records = [one for one in records if not one["cleared"] or _time(one["cleared"]) >= start]
+        records = [
+            one for one in records if not one["cleared"] or parse_time(one["cleared"]) >= start
+        ]
     if form == "json":
         sys.stdout.writelines(encode(record).decode() + "\n" for record in records)
     elif form == "csv":
@@ -64,9 +66,9 @@ def _read(config: Config, path: Path) -> list[Record]:
 
 
 def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
-    raised, state = _time(record["raised"]), "OPEN"
+    raised, state = parse_time(record["raised"]), "OPEN"
     if record["cleared"]:
-        lasted = describe_duration(max(_time(record["cleared"]) - raised, 0))
+        lasted = describe_duration(max(parse_time(record["cleared"]) - raised, 0))
         state = f"{record['reason']} after {lasted}"
     year = datetime.fromtimestamp(raised, zone).year
     priority = "" if record["priority"] == "normal" else f", {record['priority']} priority"
@@ -79,7 +81,7 @@ def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
             f" by {one['by']}" if one["by"] else "",
             f": {one['note']}" if one["note"] else "",
         )
-        when = moment(_time(one["time"]), zone)
+        when = moment(parse_time(one["time"]), zone)
         yield printable(f"{one['command']}{who}, {when}{why}", _LONGEST_TEXT)
 
 
@@ -113,7 +115,3 @@ def _table(records: list[Record]) -> Iterator[list[object]]:
 
 def _is_false(record: Record) -> bool:
     return any(one["command"] == "false" for one in record["commands"])
-
-
-def _time(text: str) -> float:
-    return datetime.fromisoformat(text).timestamp()

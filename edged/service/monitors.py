@@ -145,8 +145,8 @@ class Monitors:
         """Return what each learning monitor has learnt so far."""
         return {name: said for name, one in self.running.items() if (said := one.progress())}
 
-    def command(self, name: str, payload: bytes, wall: float) -> None:
-        """Obey a message on `cmd`, and reply."""
+    def command(self, name: str, payload: bytes, wall: float) -> Payload:
+        """Obey a message on `cmd`, and reply. The reply is also returned."""
         request, watch = Request(name, payload), self.running[name].watch
         try:
             command = request.command()
@@ -163,12 +163,13 @@ class Monitors:
                 said = watch.command(request, wall)
         except ValueError as error:
             self._tally.drop("bad_command", f"{name}/cmd: {request.text}")
-            self._say([request.refused(error, watch.now(wall))])
-            return
+            self._say([refusal := request.refused(error, watch.now(wall))])
+            return refusal.payload
         log.info(
             "obeyed a command", monitor=name, command=command.word, text=said[0].payload["text"]
         )
         self._say(said)
+        return said[0].payload
 
     def snapshot(self) -> dict[str, Any]:
         return {one.watch.name: one.watch.snapshot() for one in self if not one.finder}

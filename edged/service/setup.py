@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from pydantic import SecretStr
+
 from edged.bundle import load_bundle, starting_bundle
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
@@ -38,6 +40,7 @@ class Setup:
     config: Config
     secrets: Secrets
     monitors: list[Equipment]
+    page_password: SecretStr | None
 
 
 def load_setup(config: Config, drop: Drop) -> Setup:
@@ -48,7 +51,8 @@ def load_setup(config: Config, drop: Drop) -> Setup:
         streams = max(bundle.size, MOST_STREAMS if monitor.learns else 0)
         decoder = Decoder(monitor.sources, config.limits, drop, streams=streams)
         monitors.append(Equipment(monitor, bundle, decoder))
-    return Setup(config, read_secrets(config.mqtt), monitors)
+    page_password = config.http.read_password() if config.http else None
+    return Setup(config, read_secrets(config.mqtt), monitors, page_password)
 
 
 def bundle_of(monitor: MonitorConfig, origin: Origin | None = None) -> Bundle:

@@ -111,6 +111,22 @@ def records(path: Path) -> list[Record]:
     return [json.loads(record) for (record,) in rows]
 
 
+def newest_first(path: Path, identity: str | None = None) -> Iterator[Record]:
+    """Yield every incident, or that one. Only a few are in memory, and the writer never waits."""
+    before, only = 1 << 62, "" if identity is None else "AND id = :id"
+    while before:
+        with _opened(path, "rw") as file:
+            if not _version(file):
+                return
+            rows = file.execute(
+                f"SELECT rowid, record FROM incidents WHERE rowid < :before {only}"
+                " ORDER BY rowid DESC LIMIT 200",
+                {"before": before, "id": identity},
+            ).fetchall()
+        yield from (json.loads(record) for _, record in rows)
+        before = rows[-1][0] if rows else 0
+
+
 @contextmanager
 def _opened(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     address = f"{path.absolute().as_uri()}?mode={mode}"

@@ -44,6 +44,10 @@ class Journal:
         self._unread = self._set_aside = False
         self._load()
 
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
     def add(self, message: Message) -> None:
         if self._unread and not self.last:  # any number will do that the file cannot have reached
             self.last = self.delivered = self._stored = self._cursor = time.time_ns() // 10**6

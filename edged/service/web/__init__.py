@@ -1,1 +1,1 @@
-"""The optional HTTP listener: a live page, metrics and a health check. It changes nothing."""
+"""The optional HTTP listener: the live page, metrics and a health check."""

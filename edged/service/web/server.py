@@ -10,14 +10,16 @@ import socket
 import threading
 import time
 from contextlib import suppress
+from ipaddress import ip_address
 
 from edged.errors import InputError
 from edged.service.log import warn
-from edged.service.web.routes import Routes, is_loopback, refusal
+from edged.service.web.buttons import Buttons
+from edged.service.web.protocol import LONGEST_HEAD, Asked, Refused, parse
+from edged.service.web.routes import Routes
 from edged.service.web.status import Health, Status
 
 MOST_CONNECTIONS = 32
-LONGEST_HEAD = 16_384
 DEADLINE_S = 10.0
 _REST_PER_WORK = 9  # at most a tenth of a core
 _LONGEST_REST_S = 1.0
@@ -29,12 +31,19 @@ _FIXES = {
 
 
 class WebServer:
-    def __init__(self, host: str, port: int, status: Status) -> None:
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        status: Status,
+        url: str | None = None,
+        buttons: Buttons | None = None,
+    ) -> None:
         """Listen at once. Port 0 takes any free one."""
         self._listener = listen(host, port)
         address, port = self._listener.getsockname()[:2]
         self.url = f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"
-        self._routes = Routes(local_only=is_loopback(address))
+        self._routes = Routes(local_only=ip_address(address).is_loopback, url=url, buttons=buttons)
         self._health = Health(status, time.monotonic())
         self._loop = asyncio.new_event_loop()
         self._accepting = self._loop.create_task(self._accept())
@@ -80,32 +89,30 @@ class WebServer:
     async def _serve(self, connection: socket.socket) -> None:
         with connection, suppress(OSError):  # a timeout is one too
             async with asyncio.timeout(DEADLINE_S):
-                head = await self._read_head(connection)
-                await self._loop.sock_sendall(connection, self._answer(head))
+                await self._loop.sock_sendall(connection, await self._answer(connection))
                 # Closing with bytes unread would reset the connection and lose the answer.
                 connection.shutdown(socket.SHUT_WR)
                 await self._loop.sock_recv(connection, 4 * LONGEST_HEAD)
 
-    async def _read_head(self, connection: socket.socket) -> bytes:
-        head = b""
-        while len(head) <= LONGEST_HEAD:
-            piece = await self._loop.sock_recv(connection, LONGEST_HEAD + 1 - len(head))
-            if not piece:
-                raise ConnectionAbortedError
-            head += piece
-            if b"\n\r\n" in head or b"\n\n" in head:
-                break
-            await asyncio.sleep(0.05)  # a trickle of bytes must not wake us for each one
-        return head
-
-    def _answer(self, head: bytes) -> bytes:
-        if len(head) > LONGEST_HEAD:
-            return refusal(431)
+    async def _answer(self, connection: socket.socket) -> bytes:
         try:
-            return self._routes.answer(head, self._health, time.monotonic())
+            asked = await self._read(connection)
+        except Refused as refusal:
+            return refusal.response
+        try:
+            return await self._routes.answer(asked, self._health, time.monotonic())
         except Exception:
             warn("an HTTP request failed", exc_info=True)
-            return refusal(500)
+            return Refused(500).response
+
+    async def _read(self, connection: socket.socket) -> Asked:
+        data = b""
+        while piece := await self._loop.sock_recv(connection, LONGEST_HEAD):
+            data += piece
+            if asked := parse(data):
+                return asked
+            await asyncio.sleep(0.05)  # a trickle of bytes must not wake us for each one
+        raise ConnectionAbortedError
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from edged.curves import Frame
+from edged.service.downtime import Span
 from edged.service.health.problems import Cause, Problem
+from edged.service.web.past import Past
 from edged.view import View
 
 _LOOP_STOPPED_AFTER_S = 30.0
@@ -18,6 +21,20 @@ class Status:
     received: int
     dropped: Mapping[str, int]
     monitors: tuple[View, ...]
+    frames: Mapping[str, tuple[Frame, ...]]
+    """By monitor."""
+    past: Past
+    downtime: tuple[Span, ...]
+    wall: float
+
+    @property
+    def began(self) -> float:
+        """About when the oldest monitor took its first step."""
+        stepped_s = max((one.steps * one.period_s for one in self.monitors), default=0.0)
+        return self.wall - stepped_s - sum(one.end - one.start for one in self.downtime)
+
+    def is_acknowledged(self, incident: str) -> bool:
+        return any(incident in one.acknowledged for one in self.monitors)
 
     @property
     def connected(self) -> bool:

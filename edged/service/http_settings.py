@@ -5,9 +5,11 @@ import socket
 from typing import Annotated
 from urllib.parse import quote
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, SecretStr
 
+from edged.errors import InputError
 from edged.service.fields import Host, Port, SecretFile, Table
+from edged.service.secret_files import read_secret
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 
@@ -29,3 +31,14 @@ class Http(Table):
         host = socket.gethostname() if self.host in _EVERY_ADDRESS else self.host
         page = self.url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
         return f"{page}?incident={quote(incident, safe='')}" if incident else page
+
+    def read_password(self) -> SecretStr | None:
+        """Return None if the buttons are off, or raise an InputError."""
+        if self.password_file is None:
+            return None
+        password = read_secret("[http] password_file", self.password_file)
+        if not re.fullmatch(r"[^\r\n]{1,1000}", password.get_secret_value()):
+            raise InputError(
+                f"[http] password_file: {self.password_file} must hold the password, on one line"
+            )
+        return password

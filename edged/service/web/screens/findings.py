@@ -1,0 +1,91 @@
+"""All that keeps the gateway from being simply normal, worst first."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, get_args
+
+from edged.service.web.screens.parts import count_states, is_cut_off
+from edged.service.web.status import Health
+from edged.view import StreamState, View
+
+Tone = Literal[
+    "alarm", "blind", "partly", "problem", "paused", "waiting", "learning", "shelved", "ok"
+]
+TONES: tuple[Tone, ...] = get_args(Tone)
+"""Worst first."""
+
+
+class Finding(NamedTuple):
+    tone: Tone
+    text: str
+    monitor: str | None = None
+    streams: StreamState | None = None
+    """The state of the streams that it is about."""
+    fix: str = ""
+
+
+def findings(health: Health, now: float) -> list[Finding]:
+    """There is always one, and the first speaks for the whole gateway."""
+    views = health.status.monitors
+    found = [finding for view in views for finding in of_monitor(health, now, view)]
+    found += (
+        Finding("problem", one.text, fix=one.fix)
+        for one in health.problems(now)
+        if one.cause != "paused"
+    )
+    if not views:
+        found.append(Finding("blind", "Nothing is watched.", fix="add a [[monitor]]"))
+    return sorted(found, key=lambda one: TONES.index(one.tone))
+
+
+def of_monitor(health: Health, now: float, view: View) -> list[Finding]:
+    counts = count_states(health, now, view)
+    found = [*_of_incidents(view), *_of_sight(view, counts, is_cut_off(health, now, view))]
+    if not found:
+        unwatched = counts.total() - counts["normal"]
+        among = f"the {counts['normal']:,} of its" if unwatched else "its"
+        text = f"No change is found in {among} {_streams(counts.total())}"
+        found.append(Finding("ok", f"{text} that can be watched now." if unwatched else f"{text}."))
+    found.sort(key=lambda one: TONES.index(one.tone))
+    return [one._replace(monitor=view.name) for one in found]
+
+
+def _of_incidents(view: View) -> Iterator[Finding]:
+    if count := sum(not record["cleared"] for record in view.incidents):
+        text = f"{count:,} incidents are open." if count > 1 else "An incident is open."
+        yield Finding("alarm", text, streams="incident")
+
+
+def _of_sight(view: View, counts: Counter[StreamState], cut_off: bool) -> Iterator[Finding]:
+    def share(state: StreamState) -> str:
+        verb = "is" if counts[state] == 1 else "are"
+        return f"{counts[state]:,} of {_streams(counts.total())} {verb}"
+
+    seen = counts["normal"] + counts["incident"]
+    if cut_off:
+        yield Finding("blind", "Its readings do not arrive, so a change would be missed.")
+    if counts["silent"]:
+        tone: Tone = "partly" if seen or counts["learning"] else "blind"
+        yield Finding(tone, f"{share('silent')} silent.", streams="silent")
+    if view.paused:
+        yield Finding("paused", "It is paused, and watches nothing.", fix="send it resume")
+    elif counts["paused"]:
+        yield Finding("paused", f"{share('paused')} paused.", streams="paused")
+    if counts["shelved"]:
+        yield Finding("shelved", f"{share('shelved')} shelved.", streams="shelved")
+    if cut_off or view.paused:
+        return
+    if view.state == "waiting":
+        text = view.learning["text"] if view.learning else "No reading has come yet."
+        yield Finding("waiting", text, fix="if this lasts, run `edged check`")
+    elif counts["learning"] > seen:
+        text = f"{share('learning')} still being learnt, and not watched yet."
+        yield Finding("learning", text, streams="learning")
+    elif counts["waiting"] > seen:
+        yield Finding("waiting", f"{share('waiting')} yet to send a reading.", streams="waiting")
+    elif counts["off"] and not seen:
+        yield Finding("waiting", f"{share('off')} switched off.", streams="off")
+
+
+def _streams(count: int) -> str:
+    return f"{count:,} stream{'s' * (count != 1)}"

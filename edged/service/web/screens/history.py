@@ -1,0 +1,97 @@
+"""Past incidents: by time, by stream, and against the budget."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from edged.messages import Payload
+from edged.service.downtime import Span
+from edged.service.journal.records import Record
+from edged.service.web.screens.parts import incident_in_brief, number_in
+from edged.service.web.screens.streams import matches, words_in
+from edged.service.web.status import Health
+from edged.units import describe_duration, parse_time
+from edged.view import View
+
+_A_PAGE, _MOST_OFFENDERS = 30, 10
+_DAY_S, _USUAL_DAYS = 86400, 30
+
+
+def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
+    """It goes through the journal once, and holds only what it shows."""
+    status, first = health.status, int(number_in(query, "from", 0))
+    days = number_in(query, "days", _USUAL_DAYS)
+    start = number_in(query, "start", status.wall - days * _DAY_S if days else -math.inf)
+    end = number_in(query, "end", math.inf)
+    raised: list[float] = []
+    listed: list[Payload] = []
+    caused, false = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    counted = Counter[tuple[str, str]]()  # by monitor and kind
+    for record in status.past.newest_first():
+        began = parse_time(record["raised"])
+        if began > end or (record["cleared"] and parse_time(record["cleared"]) < start):
+            continue
+        kind = _kind(record)
+        counted[record["monitor"], kind] += began >= start
+        if not _is_wanted(record, query):
+            continue
+        if first <= len(raised) < first + _A_PAGE:
+            listed.append(incident_in_brief(status, record))
+        raised.append(began)
+        cause = record["monitor"], record["streams"][0]["name"]
+        caused[cause] += 1
+        false[cause] += kind == "false"
+    down = [one for one in status.downtime if one.end > start and one.start < end]
+    return {
+        "start": max(start, min([status.began, *raised])),
+        "end": min(end, max([status.wall, *raised])),
+        "raised": [round(time) for time in raised],
+        "incidents": listed,
+        "paging": {"from": first, "size": _A_PAGE, "total": len(raised)},
+        "offenders": [
+            {"monitor": cause[0], "name": cause[1], "count": count, "false": false[cause]}
+            for cause, count in caused.most_common(_MOST_OFFENDERS)
+        ],
+        "budgets": [
+            _budget(view, counted, _watched_s(view, start, min(end, status.wall), down))
+            for view in status.monitors
+        ],
+        "down": down,
+        "caveat": status.past.caveat,
+    }
+
+
+def _kind(record: Record) -> str:
+    """Fixed limits are outside the budget."""
+    if all(one["change"] in ("high", "low") for one in record["streams"]):
+        return "limit"
+    return "false" if any(one["command"] == "false" for one in record["commands"]) else "other"
+
+
+def _is_wanted(record: Record, query: Mapping[str, str]) -> bool:
+    names = [one["name"] for one in record["streams"]]
+    if query.get("monitor", record["monitor"]) != record["monitor"]:
+        return False
+    if "open" in query and record["cleared"]:
+        return False
+    if "stream" in query:
+        return query["stream"] in names
+    words = words_in(query)
+    return any(matches(words, name) for name in (*names, record["id"]))
+
+
+def _watched_s(view: View, start: float, end: float, down: Sequence[Span]) -> float:
+    away_s = sum(min(one.end, end) - max(one.start, start) for one in down)
+    return max(min(end - start - away_s, view.steps * view.period_s), 0.0)
+
+
+def _budget(view: View, counted: Counter[tuple[str, str]], watched_s: float) -> Payload:
+    return {
+        "monitor": view.name,
+        "count": counted[view.name, "false"] + counted[view.name, "other"],
+        "false": counted[view.name, "false"],
+        "at_limits": counted[view.name, "limit"],
+        "allowed": watched_s / view.budget_s,
+        "watched": describe_duration(watched_s),
+        "every": describe_duration(view.budget_s),
+    }

@@ -1,0 +1,119 @@
+"""What several screens show: curves, streams and incidents."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from edged.curves import BAND, Frame, curves_of, thinned
+from edged.kernels.arrays import Floats, Integers, Singles
+from edged.messages import Payload
+from edged.service.health.problems import Cause
+from edged.service.journal.records import Record
+from edged.service.web.protocol import Refused
+from edged.service.web.status import Health, Status
+from edged.units import parse_time
+from edged.view import STREAM_STATES, StreamState, View
+from edged.wording import change
+
+_BLINDING: tuple[Cause, ...] = (
+    "not_connected",
+    "subscription_refused",
+    "nothing_heard",
+    "readings_dropped",
+    "stalled",
+)
+_NORMAL, _UNKNOWN = STREAM_STATES.index("normal"), STREAM_STATES.index("unknown")
+
+
+def number_in(query: Mapping[str, str], key: str, default: float) -> float:
+    try:
+        value = float(query.get(key, default))
+    except ValueError:
+        value = math.nan
+    if key in query and not 0 <= value < 1e12:
+        raise Refused(400, f"The address has no fit number for {key}.")
+    return value
+
+
+def is_cut_off(health: Health, now: float, view: View) -> bool:
+    return health.fails_for(view, now, *_BLINDING)
+
+
+def states_of(health: Health, now: float, view: View) -> Integers:
+    """No stream is called normal while its monitor cannot see."""
+    states = view.streams.states
+    is_blind = view.state == "waiting" or is_cut_off(health, now, view)
+    return np.where((states == _NORMAL) & is_blind, _UNKNOWN, states)
+
+
+def count_states(health: Health, now: float, view: View) -> Counter[StreamState]:
+    taken = np.fromiter(map(bool, view.streams.names), np.bool_)
+    counts = np.bincount(states_of(health, now, view)[taken], minlength=len(STREAM_STATES))
+    return +Counter(dict(zip(STREAM_STATES, counts.tolist(), strict=True)))
+
+
+def curves(
+    frames: Sequence[Frame], names: Sequence[str], start: float, end: float, most: int
+) -> list[Payload]:
+    chosen = thinned([frame for frame in frames if start <= frame.time <= end], most)
+    return [
+        {
+            "times": one.times.tolist(),
+            "value": _numbers(one.value),
+            "expected": _numbers(one.expected),
+            "band": _numbers(BAND * one.spread.astype(float), digits=3),
+        }
+        for one in curves_of(chosen, names)
+    ]
+
+
+def streams_now(health: Health, now: float, view: View, slots: Sequence[int]) -> list[Payload]:
+    """Return what is known of some streams at their last frame."""
+    streams, states = view.streams, states_of(health, now, view)
+    names = [streams.names[slot] for slot in slots]
+    latest = curves(health.status.frames.get(view.name, ())[-1:], names, -math.inf, math.inf, 1)
+    rows = []
+    for slot, name, last in zip(slots, names, latest, strict=True):
+        shelving = streams.shelf.get(name)
+        # A total's limit is on what it reads, and its curve is of its rate.
+        limits = [] if streams.totals[slot] else _numbers(streams.limits[:, slot], digits=12)
+        row = {
+            "monitor": view.name,
+            "name": name,
+            "state": STREAM_STATES[states[slot]],
+            "unit": streams.unit(slot),
+            "limits": [limit for limit in limits if limit is not None],
+            **{key: values[0] if values else None for key, values in last.items()},
+        }
+        if shelving:
+            until = shelving.until if math.isfinite(shelving.until) else None
+            by, note, _ = shelving.signature
+            row["shelf"] = {"until": until, "by": by, "note": note}
+        rows.append(row)
+    return rows
+
+
+def named_in(record: Record) -> list[Payload]:
+    """Return an incident's streams, with those that it has let go last."""
+    still = set(record["named"])
+    return sorted(record["streams"], key=lambda one: one["name"] not in still)
+
+
+def incident_in_brief(status: Status, record: Record) -> Payload:
+    cause = named_in(record)[0]
+    return {
+        **{key: record[key] for key in ("id", "monitor", "priority", "reason", "count")},
+        "raised": parse_time(record["raised"]),
+        "cleared": record["cleared"] and parse_time(record["cleared"]),
+        "acknowledged": status.is_acknowledged(record["id"]),
+        "name": cause["name"],
+        "change": change(cause),
+        "since": parse_time(cause["since"]),
+        "commands": [one | {"time": parse_time(one["time"])} for one in record["commands"]],
+    }
+
+
+def _numbers(values: Floats | Singles, digits: int = 7) -> list[float | None]:
+    return [float(f"{one:.{digits}g}") if math.isfinite(one) else None for one in values.tolist()]
