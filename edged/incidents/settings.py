@@ -64,19 +64,18 @@ class Settings:
 
     def refresh(self) -> None:
         """Work out the streams that have taken a slot since the last call."""
-        if not self._rules or self._known == len(self.names):
+        known = min(len(self.names), self.high.size)  # an engine that learns has yet to grow
+        if not self._rules or self._known == known:
             return
-        for slot in range(self._known, len(self.names)):
+        for slot in range(self._known, known):
             for matches, rule in self._rules:
                 if matches(self.names[slot]):
                     self._apply(rule, slot)
-        self._known = len(self.names)
+        self._known = known
         self.limited = np.flatnonzero(np.isfinite(self.high) | np.isfinite(self.low))
         self.tolerant = np.flatnonzero(self.min_change)
-        slot_of, gates = (
-            {name: slot for slot, name in enumerate(self.names)},
-            self._said["only_while"],
-        )
+        slot_of = {name: slot for slot, name in enumerate(self.names[:known])}
+        gates = self._said["only_while"]
         # A pattern for a whole machine also matches its gate, which must stay watched.
         pairs = [(s, slot_of[gate]) for s, gate in gates.items() if slot_of.get(gate, s) != s]
         self.gated = np.array(pairs, np.int64).reshape(-1, 2).T

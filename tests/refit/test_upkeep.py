@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from edged import watch
+from edged.incidents.settings import StreamRule
 from edged.learn import store
 from edged.refit.exclusions import Exclusions
 from edged.refit.job import RefitFailed
@@ -49,10 +50,19 @@ def test_it_is_not_shown_as_healthy_before_it_watches_and_then_says_what_it_know
     assert view.learning["text"].startswith("Watching 3 streams.")
 
 
-def test_slots_and_messages_depend_on_neither_the_order_of_arrival_nor_restarts():
+EVERY_SETTING = (
+    StreamRule(match="room*", unit="°C", priority="high", high=99, low=1, min_change=0.1),
+    StreamRule(match="room0", kind="level", invalid=(85,), only_while="room2"),
+    StreamRule(match="room1", only_while="room2"),
+)
+
+
+@pytest.mark.parametrize("streams", [(), EVERY_SETTING])
+def test_slots_and_messages_depend_on_neither_the_order_of_arrival_nor_restarts(streams):
     table = rooms(420)
     table[:100, 0], table[300:320, 1] = np.nan, 40
-    straight, restarted = LearningScript().run(ROOMS, table), LearningScript()
+    straight, restarted = (LearningScript(streams=streams) for _ in range(2))
+    straight.run(ROOMS, table)
     for start, end in pairwise([0, 1, 100, 101, 256, 257, 310, 384, 420]):
         restarted.run(ROOMS[::-1], table[start:end, ::-1]).restart()
     assert straight.names == restarted.names == ["room1", "room2", "room0"]
