@@ -38,6 +38,10 @@ class Curve(NamedTuple):
     expected: Singles
     spread: Singles
 
+    def at(self, places: Integers) -> "Curve":
+        times, value, expected, spread = self
+        return Curve(times[places], value[places], expected[places], spread[places])
+
 
 class Curves:
     def __init__(self, period_s: float, frames: Iterable[Frame] = ()) -> None:
@@ -83,15 +87,16 @@ class Curves:
         value = np.where(aside | np.isnan(value), as_read, value)
         with np.errstate(over="ignore"):
             table = np.array([value, np.where(aside, np.nan, expected), spread], np.float32)
-        table[np.isinf(table) | absent] = np.nan
+        table[np.isinf(table) | absent | np.isnan(value)] = np.nan
         return table
 
     def _keep(self, frame: Frame) -> None:
         fitting = _MOST_VALUES // (len(self._levels) * len(frame.names))
         most = min(max(fitting, _FEWEST_A_LEVEL), _MOST_A_LEVEL)
-        for rank, level in enumerate(self._levels):
+        for level in (self._inherited, *self._levels):
             while level and level[-1].time >= frame.time:  # the clock has gone back
                 level.pop()
+        for rank, level in enumerate(self._levels):
             if self._taken % _THINNING**rank == 0:
                 level.append(frame)
             while len(level) > most:
@@ -105,7 +110,7 @@ class Curves:
             kept: deque[Frame] = deque()
             for one in self._inherited:
                 age_s = time - one.time
-                if 0 < age_s < SPAN_S and (not kept or one.time - kept[-1].time >= age_s / most):
+                if age_s < SPAN_S and (not kept or one.time - kept[-1].time >= age_s / most):
                     kept.append(one)
             self._inherited = kept
 

@@ -3,9 +3,18 @@ from contextlib import ExitStack, closing
 import pytest
 
 from edged.service.web.server import WebServer
+from tests.support.browser import chromium
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture
 def serve():
     with ExitStack() as servers:
-        yield lambda status: servers.enter_context(closing(WebServer("127.0.0.1", 0, status)))
+        yield lambda status, **more: servers.enter_context(
+            closing(WebServer("127.0.0.1", 0, status, **more))
+        )

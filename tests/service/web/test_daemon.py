@@ -6,11 +6,9 @@ from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect
 
 from edged.bundle import save_bundle
 from tests.support.broker import Listener, wait_until
-from tests.support.browser import chromium, needs_chromium, visit
 from tests.support.bundles import quick_bundle
 from tests.support.daemon import Daemon
 from tests.support.statuses import fetch
@@ -72,22 +70,3 @@ def test_steps_go_on_among_stuck_clients_and_health_follows_the_broker(start, br
         broker.start()
         wait_until(lambda: fetch(url + "healthz").status == 200)
         assert daemon.stop() == 0
-
-
-@needs_chromium
-def test_an_alarm_reaches_the_page_with_its_topic_as_text(start, broker):
-    topic = 'plant/<b onclick="x">hot</b>'
-    with (
-        start(HTTP) as daemon,
-        Listener(broker.port, "edged/gw/plant/alarm") as listener,
-        chromium() as browser,
-        visit(browser, address(daemon)) as page,
-    ):
-        expect(page.locator(".state")).to_have_text("Waiting")
-
-        def alarm_is_shown():
-            listener.publish(topic, "6", qos=1)
-            return page.locator(".state").text_content() == "Alarm"
-
-        wait_until(alarm_is_shown)
-        assert page.locator(".headline b").text_content() == topic

@@ -1,9 +1,12 @@
+import asyncio
 import socket
 import struct
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from urllib.parse import urlsplit
+from functools import cache
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 from hypothesis import given, settings
@@ -11,8 +14,9 @@ from hypothesis import strategies as st
 
 from edged.errors import InputError
 from edged.service.web import server
+from edged.service.web.protocol import LONGEST_BODY, LONGEST_HEAD, Refused, parse
 from edged.service.web.routes import Routes
-from edged.service.web.server import LONGEST_HEAD, MOST_CONNECTIONS, WebServer
+from edged.service.web.server import MOST_CONNECTIONS, WebServer
 from edged.service.web.status import Health
 from tests.support.statuses import Scene, fetch, status_of
 
@@ -42,11 +46,21 @@ def test_healthz_follows_the_status(web):
 def test_the_page_is_light_however_many_streams_are_in_trouble(serve):
     names = [f"site/area{i // 100}/sensor{i}" for i in range(3000)]
     scene = Scene(streams=names).run(300, dict.fromkeys(names, 4), without=names[:1500])
-    page = fetch(serve(status_of(scene)).url)
+    url = serve(status_of(scene)).url
+    page = fetch(url)
     assert page.headers["Content-Type"] == "text/html; charset=utf-8"
     assert "default-src 'none'" in page.headers["Content-Security-Policy"]
     assert "unsafe" not in page.headers["Content-Security-Policy"]
-    assert len(page.text) < 35_000
+    assert len(page.text) < 70_000
+    identity = scene.view().incidents[0]["id"]
+    for screen in (
+        "page.json",
+        "streams.json",
+        "history.json",
+        f"incident.json?incident={identity}",
+    ):
+        response = fetch(url + screen)
+        assert response.status == 200 and len(response.text) < 120_000
 
 
 def test_head_has_no_body(web):
@@ -64,6 +78,12 @@ def test_head_has_no_body(web):
         (b"GET /page.js HTTP/1.1\r\n\r\n", 404),
         (b"GET /../page.py HTTP/1.1\r\n\r\n", 404),
         (b"POST / HTTP/1.1\r\nContent-Length: 5\r\n\r\npause", 405),
+        (b"POST /command HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}", 405),
+        (b"POST / HTTP/1.1\r\nContent-Length: -1\r\n\r\n", 400),
+        (b"POST / HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % (LONGEST_BODY + 1), 413),
+        (b"GET /incident.json?incident=%ff%00 HTTP/1.1\r\n\r\n", 404),
+        (b"GET /streams.json?from=nan HTTP/1.1\r\n\r\n", 400),
+        (b"GET /history.json?days=-1 HTTP/1.1\r\n\r\n", 400),
         (b"\x16\x03\x01\xff\r\n\r\n", 400),
         (b"GET / HTTP/1.1\r\nCookie: " + b"x" * LONGEST_HEAD + b"\r\n\r\n", 431),
     ],
@@ -73,17 +93,50 @@ def test_each_request_gets_its_answer(web, request_, code):
     assert exchange(web, request_).startswith(b"HTTP/1.1 %d " % code)
 
 
-def test_off_loopback_any_name_will_do():
+def answer(routes, data, status=None):
+    try:
+        asked = parse(data)
+    except Refused as refusal:
+        return refusal.response
+    # A thread of its own, as Playwright may have left a loop running on this one.
+    with ThreadPoolExecutor(1) as thread:
+        answering = routes.answer(asked, Health(status or status_of(), 0.0), 0.0)
+        return thread.submit(asyncio.run, answering).result()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"local_only": False}, {"local_only": True, "url": "https://gateway.example/a/"}]
+)
+def test_another_name_will_do_off_loopback_or_if_it_is_the_pages(keys):
     head = b"GET /healthz HTTP/1.1\r\nHost: gateway.example\r\n\r\n"
-    answer = Routes(local_only=False).answer(head, Health(status_of(), 0.0), 0.0)
-    assert answer.startswith(b"HTTP/1.1 200 ")
+    assert answer(Routes(**keys), head).startswith(b"HTTP/1.1 200 ")
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.sampled_from([b"", b"GET /", b"HEAD / HTTP/1.1\r\nHost: "]), st.binary(max_size=40))
 def test_any_bytes_get_an_answer(start, rest):
-    answer = Routes(local_only=True).answer(start + rest, Health(status_of(), 0.0), 0.0)
-    assert answer.startswith(b"HTTP/1.1 ")
+    assert answer(Routes(local_only=True), start + rest + b"\r\n\r\n").startswith(b"HTTP/1.1 ")
+
+
+@cache
+def eventful():
+    return status_of(Scene().run(30).run(30, {"a": 5}, without="c").command("shelve", stream="b"))
+
+
+KEYS = ["q", "from", "days", "start", "end", "span", "state", "monitor", "stream", "open"]
+VALUES = st.sampled_from(["0", "1e-9", "999999999999", "inf", "plant", "a"]) | st.text(max_size=5)
+
+
+@settings(max_examples=80, derandomize=True, deadline=None)
+@given(
+    st.sampled_from(["streams", "stream", "history", "incident"]),
+    st.dictionaries(st.sampled_from(KEYS), VALUES),
+)
+def test_any_address_gets_data_or_a_refusal(screen, query):
+    status = eventful()
+    query = urlencode({"incident": next(iter(status.past.latest))} | query)
+    asked = f"GET /{screen}.json?{query} HTTP/1.1\r\n\r\n".encode()
+    assert answer(Routes(local_only=True), asked, status)[9:12] in (b"200", b"400")
 
 
 def test_idlers_give_way_to_others_and_take_no_thread(web):

@@ -36,7 +36,7 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
         if not _is_wanted(record, query):
             continue
         if first <= len(raised) < first + _A_PAGE:
-            listed.append(incident_in_brief(status, record))
+            listed.append(incident_in_brief(status, record, query.get("stream", "")))
         raised.append(began)
         cause = record["monitor"], record["streams"][0]["name"]
         caused[cause] += 1

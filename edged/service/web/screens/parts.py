@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from edged.curves import BAND, Frame, curves_of, thinned
+from edged.curves import BAND, Curve, Frame, curves_of, thinned
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.messages import Payload
 from edged.service.health.problems import Cause
@@ -58,24 +58,17 @@ def curves(
     frames: Sequence[Frame], names: Sequence[str], start: float, end: float, most: int
 ) -> list[Payload]:
     chosen = thinned([frame for frame in frames if start <= frame.time <= end], most)
-    return [
-        {
-            "times": one.times.tolist(),
-            "value": _numbers(one.value),
-            "expected": _numbers(one.expected),
-            "band": _numbers(BAND * one.spread.astype(float), digits=3),
-        }
-        for one in curves_of(chosen, names)
-    ]
+    return [*map(_plain, curves_of(chosen, names))]
 
 
 def streams_now(health: Health, now: float, view: View, slots: Sequence[int]) -> list[Payload]:
-    """Return what is known of some streams at their last frame."""
+    """Return what is known of some streams at the last frame that has a value of each."""
     streams, states = view.streams, states_of(health, now, view)
     names = [streams.names[slot] for slot in slots]
-    latest = curves(health.status.frames.get(view.name, ())[-1:], names, -math.inf, math.inf, 1)
+    recent = curves_of(health.status.frames.get(view.name, ()), names)
     rows = []
-    for slot, name, last in zip(slots, names, latest, strict=True):
+    for slot, name, curve in zip(slots, names, recent, strict=True):
+        last = _plain(curve.at(np.flatnonzero(~np.isnan(curve.value))[-1:]))
         shelving = streams.shelf.get(name)
         # A total's limit is on what it reads, and its curve is of its rate.
         limits = [] if streams.totals[slot] else _numbers(streams.limits[:, slot], digits=12)
@@ -85,7 +78,8 @@ def streams_now(health: Health, now: float, view: View, slots: Sequence[int]) ->
             "state": STREAM_STATES[states[slot]],
             "unit": streams.unit(slot),
             "limits": [limit for limit in limits if limit is not None],
-            **{key: values[0] if values else None for key, values in last.items()},
+            "time": next(iter(last.pop("times")), None),
+            **{key: next(iter(values), None) for key, values in last.items()},
         }
         if shelving:
             until = shelving.until if math.isfinite(shelving.until) else None
@@ -101,8 +95,9 @@ def named_in(record: Record) -> list[Payload]:
     return sorted(record["streams"], key=lambda one: one["name"] not in still)
 
 
-def incident_in_brief(status: Status, record: Record) -> Payload:
-    cause = named_in(record)[0]
+def incident_in_brief(status: Status, record: Record, stream: str = "") -> Payload:
+    """It is told by this stream, or else by its likeliest cause."""
+    cause = max(named_in(record), key=lambda one: one["name"] == stream)
     return {
         **{key: record[key] for key in ("id", "monitor", "priority", "reason", "count")},
         "raised": parse_time(record["raised"]),
@@ -112,6 +107,15 @@ def incident_in_brief(status: Status, record: Record) -> Payload:
         "change": change(cause),
         "since": parse_time(cause["since"]),
         "commands": [one | {"time": parse_time(one["time"])} for one in record["commands"]],
+    }
+
+
+def _plain(curve: Curve) -> Payload:
+    return {
+        "times": curve.times.tolist(),
+        "value": _numbers(curve.value),
+        "expected": _numbers(curve.expected),
+        "band": _numbers(BAND * curve.spread.astype(float), digits=3),
     }
 
 

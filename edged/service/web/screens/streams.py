@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 
 from edged.curves import SPAN_S, Frame
 from edged.messages import Payload
-from edged.service.web.protocol import Refused
 from edged.service.web.screens.parts import curves, number_in, states_of, streams_now
 from edged.service.web.status import Health
 from edged.view import STREAM_STATES, View
@@ -56,7 +55,7 @@ def one_screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
     name = query.get("stream", "")
     view = next((one for one in health.status.monitors if one.name == query.get("monitor")), None)
     if view is None or not name or name not in view.streams.names:
-        raise Refused(404, "No such stream is watched now.")
+        return {"name": name}  # it may still have past incidents
     span_s = min(number_in(query, "span", _usual_span(view)), SPAN_S)
     (row,) = _described(health, now, view, [view.streams.names.index(name)], span_s, _POINTS)
     return row | {"span": span_s, "down": health.status.downtime}

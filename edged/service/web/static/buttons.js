@@ -1,4 +1,3 @@
-
 // The operator's commands. Each asks first, and says what it will do.
 
 const COMMANDS = {
@@ -6,25 +5,42 @@ const COMMANDS = {
   shelve: ["Shelve", "Nothing is watched there until the time is up, so a fault may go on unseen."],
   unshelve: ["Unshelve", "It is watched again from now on."],
   accept: ["Accept", "The change was meant. What it reads now becomes its normal."],
-  false: ["False alarm", "Nothing was wrong. It ends, and a monitor that learns becomes more careful."],
+  false: [
+    "False alarm",
+    "Nothing was wrong. It ends, and a monitor that learns becomes more careful.",
+  ],
 };
-const REPLY_SHOWN_MS = 8000, COMMAND_GIVE_UP_MS = 12000;
+const REPLY_SHOWN_MS = 8000,
+  COMMAND_GIVE_UP_MS = 12000;
 
-const dialog = find("dialog"), form = find("form"), fields = form.elements;
-let asked = null, replyTimer = null;
+const dialog = find("dialog"),
+  form = find("form"),
+  fields = form.elements;
+let asked = null,
+  replyTimer = null;
 
 // `target` has the monitor, and the incident or the stream.
 function buttons(words, subject, target) {
   if (!gateway.buttons) return null;
-  return element("div.buttons", words.filter(Boolean).map((command) =>
-    element(command === "ack" ? "button.first" : "button",
-      { "data-ask": JSON.stringify([subject, { command, ...target }]) }, COMMANDS[command][0])));
+  return element(
+    "div.buttons",
+    words
+      .filter(Boolean)
+      .map((command) =>
+        element(
+          command === "ack" ? "button.first" : "button",
+          { "data-ask": JSON.stringify([subject, { command, ...target }]) },
+          COMMANDS[command][0],
+        ),
+      ),
+  );
 }
 
 function incidentButtons(incident) {
   const { id, monitor, cleared, name, count: streams } = incident;
   const unjudged = !wasTold(incident, "ack") && !wasTold(incident, "false");
-  const words = cleared ? [unjudged && "ack", !wasTold(incident, "false") && "false"]
+  const words = cleared
+    ? [unjudged && "ack", !wasTold(incident, "false") && "false"]
     : [!incident.acknowledged && "ack", "shelve", "accept", "false"];
   const others = streams > 1 ? ` and ${several(streams - 1, "other stream")}` : "";
   return buttons(words, name + others, { monitor, incident: id });
@@ -47,11 +63,16 @@ function ask(subject, command) {
 }
 
 async function send() {
-  const given = ["by", "note", "password", asked.command === "shelve" && "for"].filter((name) => fields[name]?.value);
+  const given = ["by", "note", "password", asked.command === "shelve" && "for"].filter(
+    (name) => fields[name]?.value,
+  );
   const response = await fetch("command", {
     method: "POST",
     headers: { "Content-Type": "application/json" },
-    body: JSON.stringify({ ...asked, ...Object.fromEntries(given.map((name) => [name, fields[name].value])) }),
+    body: JSON.stringify({
+      ...asked,
+      ...Object.fromEntries(given.map((name) => [name, fields[name].value])),
+    }),
     signal: AbortSignal.timeout(COMMAND_GIVE_UP_MS),
   });
   return [response.status, await response.text()];
@@ -60,10 +81,14 @@ async function send() {
 form.onsubmit = async (event) => {
   event.preventDefault();
   find("#confirm").disabled = true;
-  const [status, text] = await send().catch(() => [0, "No answer from edged. Look whether it has obeyed before you try again."]);
+  const [status, text] = await send().catch(() => [
+    0,
+    "No answer from edged. Look whether it has obeyed before you try again.",
+  ]);
   find("#confirm").disabled = false;
   remember("localStorage", "name", fields.by.value);
-  if (status === 200 || status === 403) remember("sessionStorage", "password", status === 200 ? fields.password.value : "");
+  if (status === 200 || status === 403)
+    remember("sessionStorage", "password", status === 200 ? fields.password.value : "");
   if (status === 403) find("#secret").hidden = false;
   if (status !== 200) return void (find("#refusal").textContent = text);
   dialog.close();
@@ -74,4 +99,7 @@ form.onsubmit = async (event) => {
 };
 
 find("#cancel").onclick = () => dialog.close();
-addEventListener("click", ({ target }) => target.dataset?.ask && ask(...JSON.parse(target.dataset.ask)));
+addEventListener(
+  "click",
+  ({ target }) => target.dataset?.ask && ask(...JSON.parse(target.dataset.ask)),
+);

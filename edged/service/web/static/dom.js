@@ -58,9 +58,17 @@ const link = (kind, query, ...children) => element(kind, { href: address(query) 
 
 // A browser that forbids storage throws at the very mention of it.
 function recall(storage, key) {
-  try { return window[storage].getItem(`edged ${location.pathname} ${key}`) ?? ""; } catch { return ""; }
+  try {
+    return window[storage].getItem(`edged ${location.pathname} ${key}`) ?? "";
+  } catch {
+    return "";
+  }
 }
 
 function remember(storage, key, value) {
-  try { window[storage].setItem(`edged ${location.pathname} ${key}`, value); } catch { /* asked again */ }
+  try {
+    window[storage].setItem(`edged ${location.pathname} ${key}`, value);
+  } catch {
+    /* asked again */
+  }
 }

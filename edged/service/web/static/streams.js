@@ -1,42 +1,90 @@
-
 // All streams, and one by itself.
 
-const SPANS = [["1 hour", 3600], ["6 hours", 21600], ["1 day", DAY_S], ["1 week", 7 * DAY_S], ["2 weeks", 14 * DAY_S]];
+const SPANS = [
+  ["1 hour", 3600],
+  ["1 day", DAY_S],
+  ["7 days", 7 * DAY_S],
+  ["14 days", 14 * DAY_S],
+];
 
-function streamRow({ monitor, name, state, value, expected, band, unit, curve }) {
-  return element("li", link("a.stream-row", streamAddress(monitor, name),
-    element("p.name", inMonitor(monitor), element("b", named(name))),
-    element("p.reads", element("b", reading(value, band, unit)), " ", element("span.soft", expectation(expected, band, unit))),
-    stateBadge(state), sparkline(curve)));
+function streamRow(stream) {
+  const { monitor, name, state, value, band, unit, curve } = stream;
+  return element(
+    "li",
+    link(
+      "a.stream-row",
+      { monitor, stream: name },
+      element("p.name", inMonitor(monitor), element("b", named(name))),
+      element(
+        "p.reads",
+        element("b", reading(value, band, unit)),
+        " ",
+        element("span.soft", besideValue(stream)),
+      ),
+      stateBadge(state),
+      sparkline(curve),
+    ),
+  );
 }
 
 function streamsScreen({ counts, streams, paging }) {
-  const { state, monitor, q } = here(), all = Object.values(counts).reduce((sum, one) => sum + one, 0);
-  const states = Object.entries(state in STATES ? { ...counts, [state]: counts[state] ?? 0 } : counts);
+  const { state, monitor, q } = here(),
+    all = Object.values(counts).reduce((sum, one) => sum + one, 0);
+  const states = Object.entries(
+    state in STATES ? { ...counts, [state]: counts[state] ?? 0 } : counts,
+  );
   const monitors = gateway.monitors.map(({ name }) => [name, { monitor: name }, name === monitor]);
   return [
     searchBox("Search the streams"),
-    monitors.length > 1 && choices("Monitor", [["All monitors", { monitor: null }, !monitor], ...monitors]),
-    choices("State", [[`All ${count(all)}`, { state: null }, !state],
-      ...states.map(([one, streams]) => [`${STATES[one][0]} ${count(streams)}`, { state: one }, one === state])]),
-    card(null, streams.length ? element("ul.rows", streams.map(streamRow))
-      : element("p.soft", q || state ? "No stream matches." : "There are no streams yet.")),
+    monitors.length > 1 &&
+      choices("Monitor", [["All monitors", { monitor: null }, !monitor], ...monitors]),
+    choices("State", [
+      [`All ${count(all)}`, { state: null }, !state],
+      ...states.map(([one, streams]) => [
+        `${STATES[one][0]} ${count(streams)}`,
+        { state: one },
+        one === state,
+      ]),
+    ]),
+    card(
+      null,
+      streams.length
+        ? element("ul.rows", streams.map(streamRow))
+        : element("p.soft", q || state ? "No stream matches." : "There are no streams yet."),
+    ),
     pager(paging),
   ];
 }
 
+function streamCard(stream) {
+  const { monitor, name, state, value, band, unit, limits, shelf, span, down, curve } = stream;
+  return card(
+    named(name),
+    element("p.large", element("b", reading(value, band, unit)), " ", stateBadge(state)),
+    element("p.soft", inMonitor(monitor), besideValue(stream)),
+    shelf &&
+      element("p", STATES[state][0], shelf.until && ` until ${moment(shelf.until)}`, signed(shelf)),
+    choices(
+      "Time shown",
+      SPANS.map(([words, seconds]) => [words, { span: seconds }, seconds === span]),
+    ),
+    curveChart(stream, { limits, spans: absences(down) }),
+    curveKey(curve, down),
+    buttons([shelf ? "unshelve" : "shelve"], name, { monitor, stream: name }),
+  );
+}
+
 function streamScreen(stream, past) {
-  const { monitor, name, state, value, expected, band, unit, limits, shelf, span, down, times } = stream;
   return [
-    card(named(name),
-      element("p.large", element("b", reading(value, band, unit)), " ", stateBadge(state)),
-      element("p.soft", inMonitor(monitor), [expectation(expected, band, unit), times && moment(times)].filter(Boolean).join(" · ")),
-      shelf && element("p", STATES[state][0], shelf.until && ` until ${moment(shelf.until)}`, signed(shelf)),
-      choices("Time shown", SPANS.map(([words, seconds]) => [words, { span: seconds }, seconds === span])),
-      curveChart(stream, { limits, spans: absences(down) }),
-      curveKey(down.some(([, to]) => to > stream.curve.times[0]) && ["down", "edged was down"]),
-      buttons([shelf ? "unshelve" : "shelve"], name, { monitor, stream: name })),
-    card("Its incidents", past.incidents.length ? element("ul.rows", past.incidents.map(incidentRow)) : element("p.soft", "None.")),
+    stream.state
+      ? streamCard(stream)
+      : card(named(stream.name), element("p.soft", "No such stream is watched now.")),
+    card(
+      "Its incidents",
+      past.incidents.length
+        ? element("ul.rows", past.incidents.map(incidentRow))
+        : element("p.soft", "None."),
+    ),
     pager(past.paging),
   ];
 }

@@ -1,26 +1,52 @@
-
 // Words, numbers and times, as an operator reads them.
 
 const DAY_S = 86400;
 const TIME = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const DATE = { day: "numeric", month: "short" };
 const TONES = {
-  alarm: "Alarm", blind: "Blind", partly: "Partly blind", problem: "Needs attention", paused: "Paused",
-  waiting: "Waiting", learning: "Learning", shelved: "Shelved", ok: "Normal", lost: "Unknown",
+  alarm: "Alarm",
+  blind: "Blind",
+  partly: "Partly blind",
+  problem: "Needs attention",
+  paused: "Paused",
+  waiting: "Waiting",
+  learning: "Learning",
+  shelved: "Shelved",
+  ok: "Normal",
+  lost: "Unknown",
 };
 // For each state of a stream, its word and its tone.
 const STATES = {
-  incident: ["Incident", "alarm"], silent: ["Silent", "partly"], paused: ["Paused", "paused"],
-  shelved: ["Shelved", "shelved"], waiting: ["No reading yet", "waiting"], learning: ["Learning", "learning"],
-  off: ["Switched off", "waiting"], unknown: ["Unknown", "lost"], normal: ["Normal", "ok"],
+  incident: ["Incident", "alarm"],
+  silent: ["Silent", "partly"],
+  paused: ["Paused", "paused"],
+  shelved: ["Shelved", "shelved"],
+  waiting: ["No reading yet", "waiting"],
+  learning: ["Learning", "learning"],
+  off: ["Switched off", "waiting"],
+  unknown: ["Unknown", "lost"],
+  normal: ["Normal", "ok"],
 };
 const ENDINGS = {
-  recovered: "Recovered", adopted: "Became normal", silent: "Went silent", accept: "Accepted",
-  false: "False alarm", reset: "Reset", pause: "Paused", shelve: "Shelved", replaced: "Lost track",
+  recovered: "Recovered",
+  adopted: "Became normal",
+  silent: "Went silent",
+  accept: "Accepted",
+  false: "False alarm",
+  reset: "Reset",
+  pause: "Paused",
+  shelve: "Shelved",
+  replaced: "Lost track",
 };
 const DEEDS = {
-  ack: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved", false: "Marked as a false alarm",
-  accept: "Accepted as normal", pause: "Paused", resume: "Resumed", reset: "Reset",
+  ack: "Acknowledged",
+  shelve: "Shelved",
+  unshelve: "Unshelved",
+  false: "Marked as a false alarm",
+  accept: "Accepted as normal",
+  pause: "Paused",
+  resume: "Resumed",
+  reset: "Reset",
 };
 const ABSENCES = { stopped: "edged was not running", no_broker: "edged had no broker" };
 
@@ -32,7 +58,12 @@ const plain = (text) => text.replace(/[\p{Cc}\p{Cf}]/gu, "?");
 
 // A long name breaks after a slash where it can.
 const named = (name) =>
-  element("bdi", plain(name).split("/").map((level, i) => (i ? ["/", element("wbr"), level] : level)));
+  element(
+    "bdi",
+    plain(name)
+      .split("/")
+      .map((level, i) => (i ? ["/", element("wbr"), level] : level)),
+  );
 
 // With the digits that tell two values apart which differ by `detail`.
 function number(value, detail = 0) {
@@ -40,11 +71,15 @@ function number(value, detail = 0) {
   if (size >= 9 || size < -5) return value.toPrecision(3);
   const wanted = detail ? 1 - Math.floor(Math.log10(Math.abs(detail))) : 3 - size;
   const decimals = Math.max(0, Math.min(wanted, 6 - size, 10));
-  return (Number(value.toFixed(decimals)) + 0).toLocaleString("en", { maximumFractionDigits: decimals });
+  return (Number(value.toFixed(decimals)) + 0).toLocaleString("en", {
+    maximumFractionDigits: decimals,
+  });
 }
 
-const withUnit = (text, unit) => (!unit || unit.startsWith("/") ? text + plain(unit ?? "") : `${text}\u00a0${plain(unit)}`);
-const reading = (value, band, unit) => (value === null ? "no reading" : withUnit(number(value, band), unit));
+const withUnit = (text, unit) =>
+  !unit || unit.startsWith("/") ? text + plain(unit ?? "") : `${text}\u00a0${plain(unit)}`;
+const reading = (value, band, unit) =>
+  value === null ? "no reading" : withUnit(number(value, band), unit);
 
 function expectation(expected, band, unit) {
   if (expected === null) return "";
@@ -56,13 +91,24 @@ function moment(seconds) {
   const date = new Date(seconds * 1000);
   const format = { ...DATE, ...TIME, second: date.getSeconds() ? "2-digit" : undefined };
   if (date.getFullYear() !== new Date().getFullYear()) format.year = "numeric";
-  return date.toLocaleString(undefined, format);
+  return date.toLocaleString(undefined, format).replaceAll(" ", "\u00a0");
 }
 
 function duration(seconds) {
-  const units = [["days", DAY_S], ["h", 3600], ["min", 60]];
+  const units = [
+    ["days", DAY_S],
+    ["h", 3600],
+    ["min", 60],
+  ];
   const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
   return `${Math.round(Math.max(seconds, 0) / size)}\u00a0${unit}`;
 }
 
-const signed = ({ by, note }) => [by && [" by ", named(by)], note && [": ", element("q", named(note))]];
+// What the daemon says of a change is in the present.
+const changeIn = (words, isOver) =>
+  plain(isOver ? words.replace(/^is /, "was ").replace(", now at ", ", at ") : words);
+
+const signed = ({ by, note }) => [
+  by && [" by ", named(by)],
+  note && [": ", element("q", named(note))],
+];
