@@ -8,7 +8,10 @@ from pathlib import Path
 
 from edged import __version__
 from edged.command import argument, exit_status
+from edged.errors import InputError
 from edged.units import parse_duration
+
+_USUAL_CONFIG = Path("config.toml")
 
 # Importing makes many objects and each message a few tuples, but hardly any is part of a cycle.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
@@ -34,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     parsers = {}
     for name, run in (
+        ("init", _init),
         ("run", _run),
         ("check", _check),
         ("incidents", _incidents),
@@ -46,15 +50,20 @@ def _parser() -> argparse.ArgumentParser:
         parsers[name].set_defaults(run=run)
     for name in ("run", "check", "incidents", "send", "export"):
         parsers[name].add_argument(
-            "--config", type=Path, required=True, metavar="FILE", help="the configuration, in TOML"
+            "--config",
+            type=Path,
+            metavar="FILE",
+            help=f"the configuration (default: {_USUAL_CONFIG})",
         )
     for name, about in (
+        ("init", "how long to listen, such as 5min (default: 20s)"),
         ("check", "how long to listen, such as 2min (default: 5s to 20s, by the streams' pace)"),
         ("demo", "keep running this long, such as 10min (default: two faults, about a minute)"),
     ):
         parsers[name].add_argument(
             "--duration", type=argument(parse_duration), metavar="D", help=about
         )
+    _add_init_arguments(parsers["init"])
     _add_incidents_arguments(parsers["incidents"])
     _add_send_arguments(parsers["send"])
     parsers["export"].add_argument(
@@ -62,6 +71,38 @@ def _parser() -> argparse.ArgumentParser:
     )
     parsers["export"].add_argument("--monitor", metavar="NAME", help="needed if several learn")
     return parser
+
+
+def _add_init_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--topic",
+        action="append",
+        metavar="T",
+        help="listen only to this, such as 'plant/#'; it may repeat (default: every topic)",
+    )
+    parser.add_argument(
+        "--output",
+        type=Path,
+        default=_USUAL_CONFIG,
+        metavar="FILE",
+        help=f"the configuration to write (default: {_USUAL_CONFIG})",
+    )
+    parser.add_argument("--force", action="store_true", help="replace that file if it exists")
+    broker = parser.add_argument_group("the broker")
+    broker.add_argument("--host", metavar="H", help="its name or address (default: 127.0.0.1)")
+    broker.add_argument("--port", type=int, metavar="P", help="(default: 1883, or 8883 with TLS)")
+    broker.add_argument("--username", metavar="U", help="who to log in as")
+    broker.add_argument(
+        "--password-file", metavar="FILE", help="holds the password; or set EDGED_MQTT__PASSWORD"
+    )
+    broker.add_argument(
+        "--mqtt",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any other key of [mqtt], such as tls=true, ca_file=ca.crt or client_id=gw7; "
+        "it may repeat",
+    )
 
 
 def _add_incidents_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,6 +135,26 @@ def _add_send_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--monitor", metavar="NAME", help="needed if several take commands")
 
 
+def _config(args: argparse.Namespace) -> Path:
+    if args.config is None and not os.path.lexists(_USUAL_CONFIG):
+        raise InputError(
+            f"there is no {_USUAL_CONFIG} in this folder; make one with `edged init`, "
+            "or give --config"
+        )
+    return Path(args.config or _USUAL_CONFIG)
+
+
+def _init(args: argparse.Namespace) -> None:
+    """Listen to a broker, show what it carries, and write a configuration that watches it."""
+    from edged.service.init.broker import broker_keys
+    from edged.service.init.command import init
+
+    flags = {key: getattr(args, key) for key in ("host", "port", "username", "password_file")}
+    option = [] if args.output == _USUAL_CONFIG else ["--config", str(args.output.absolute())]
+    keys = broker_keys(flags, args.mqtt)
+    init(keys, args.topic or ["#"], args.duration, args.output, option, force=args.force)
+
+
 def _run(args: argparse.Namespace) -> None:
     """Watch the sensors and publish incidents, until stopped."""
     from edged.service.signals import Signals
@@ -105,21 +166,23 @@ def _run(args: argparse.Namespace) -> None:
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     from edged.service.start import run
 
-    run(args.config, signals)
+    run(_config(args), signals)
 
 
 def _check(args: argparse.Namespace) -> None:
     """Test the configuration, the bundles and the broker, and list the streams that arrive."""
     from edged.service.check import check
 
-    check(args.config, args.duration)
+    check(_config(args), args.duration)
 
 
 def _incidents(args: argparse.Namespace) -> None:
     """List the incidents in the journal, and the streams that cause most."""
     from edged.service.listing import list_incidents
 
-    list_incidents(args.config, args.since, "json" if args.json else "csv" if args.csv else "text")
+    list_incidents(
+        _config(args), args.since, "json" if args.json else "csv" if args.csv else "text"
+    )
 
 
 def _send(args: argparse.Namespace) -> None:
@@ -127,14 +190,16 @@ def _send(args: argparse.Namespace) -> None:
     from edged.service.send import send
 
     keys = {"command": args.command, "streams": args.streams or None, "incident": args.incident}
-    send(args.config, args.monitor, keys | {"for": args.lasting, "by": args.by, "note": args.note})
+    send(
+        _config(args), args.monitor, keys | {"for": args.lasting, "by": args.by, "note": args.note}
+    )
 
 
 def _export(args: argparse.Namespace) -> None:
     """Write the readings that a learning monitor has stored, as history for calib."""
     from edged.service.export import export
 
-    export(args.config, args.monitor, args.output)
+    export(_config(args), args.monitor, args.output)
 
 
 def _demo(args: argparse.Namespace) -> None:

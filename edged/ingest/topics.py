@@ -48,6 +48,17 @@ def covers(topic_filter: str, other: str) -> bool:
     return len(ours) == len(theirs)
 
 
+def narrowed(topic_filter: str, other: str) -> str:
+    """Return the filter for the topics that two filters both match. There must be some."""
+    ours, theirs = topic_filter.split("/"), other.split("/")
+    levels: list[str] = []
+    for place, (our, their) in enumerate(zip(ours, theirs, strict=False)):
+        if "#" in (our, their):
+            return "/".join([*levels, *(theirs if our == "#" else ours)[place:]])
+        levels.append(their if our == "+" else our)
+    return "/".join(levels)
+
+
 def without_covered(filters: Iterable[str]) -> list[str]:
     """Leave out filters that others cover, as a broker may send a message once for each."""
     unique = list(dict.fromkeys(filters))

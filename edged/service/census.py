@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from edged.ingest.limits import Limits
 from edged.ingest.means import warn_of_means
 from edged.refit.roster import MOST_STREAMS
 from edged.service.config import MonitorConfig
+from edged.service.hearing import LONGEST_SHOWN, Hearing, table
 from edged.service.mqtt.reading import Received
 from edged.service.tally import FIXES, Tally
 from edged.text import list_names, printable
@@ -19,38 +19,25 @@ from edged.units import describe_duration
 
 _MOST_STREAMS = 200_000
 _MOST_LISTED = 200
-_LONGEST_NAME = 120
 _CLOCK_DOUBT_S = 60.0
 _MOST_READINGS_KEPT = 500_000
-
-
-@dataclass(slots=True)
-class _Stream:
-    first_at: float
-    last_at: float = 0.0
-    count: int = 0
-    value: float = 0.0
-    lag_s: float | None = None
-    """How far its last timestamp was behind our clock, if it had one."""
 
 
 class Census:
     def __init__(self, monitor: MonitorConfig, bundle: Bundle | None, limits: Limits) -> None:
         self.bundle = bundle
         self._monitor, self._tally = monitor, Tally()
-        self._live = Decoder(monitor.sources, limits, self._tally.drop)
-        self._replays = Decoder(monitor.sources, limits, lambda reason, detail: None)
+        self._hearing = Hearing(monitor.sources, limits, self._tally.drop, _MOST_STREAMS)
         known = {*(bundle.streams or ()), *bundle.ignored, *monitor.rename} if bundle else set()
-        self.filters = self._live.filters
+        self.filters = self._hearing.filters
         self._has_patterns = any(one.include or one.exclude for one in monitor.sources)
         bare = [one.model_copy(update={"include": (), "exclude": ()}) for one in monitor.sources]
         self._unfiltered = Decoder(bare, limits, lambda reason, detail: None)
-        for decoder in (self._live, self._replays, self._unfiltered):
+        for decoder in (self._hearing, self._unfiltered):
             decoder.expect(known.__contains__)
         self._offered: set[str] = set()
         """The streams that there would be without `include` and `exclude`."""
-        self._streams: dict[str, _Stream] = {}
-        self._retained: dict[str, None] = {}
+        self._streams, self._retained = self._hearing.streams, self._hearing.retained
         self._scatter: dict[str, float] = bundle.made.get("scatter", {}) if bundle else {}
         self._readings: dict[str, list[tuple[float, float]]] = {}
         self._room = _MOST_READINGS_KEPT
@@ -83,25 +70,15 @@ class Census:
         return float(max([1.0, *waits])) * bundle.period_s
 
     def take(self, messages: Sequence[Received], at: float, wall: float) -> None:
-        for topic, payload, retained in messages:
+        for message in messages:
+            topic, payload, retained = message
             if self._has_patterns and not retained and len(self._offered) < _MOST_STREAMS:
                 for readings in self._unfiltered.decode(topic, payload, wall):
                     self._offered.update(readings.names)
-            decoder = self._replays if retained else self._live
-            released = [readings for _, readings in decoder.release(wall)]
-            for names, values, time in (*released, *decoder.decode(topic, payload, wall)):
-                if len(self._streams) + len(self._retained) >= _MOST_STREAMS:
-                    names = tuple(name if name in self._streams else "" for name in names)
+            for _, (names, values, time) in self._hearing.take(message, at, wall):
                 for name, value in zip(names, values, strict=True):
-                    if name and retained:
-                        self._retained[name] = None
-                    elif name:
-                        stream = self._streams.setdefault(name, _Stream(at))
-                        stream.count += 1
-                        stream.last_at, stream.value = at, value
-                        stream.lag_s = None if time is None else wall - time
-                        if self._room and name in self._scatter:
-                            self._keep(name, value, time, wall)
+                    if self._room and not retained and name in self._scatter:
+                        self._keep(name, value, time, wall)
 
     def report(self, duration_s: float) -> Iterator[str]:
         yield f"Monitor {self._monitor.name}: {len(self._streams):,} streams seen"
@@ -120,18 +97,9 @@ class Census:
         known |= dict.fromkeys(bundle.ignored if bundle else (), "left out by calib fit")
         if self._monitor.learns:
             known = dict.fromkeys(self._streams, "")
-        names = sorted(self._streams)[:_MOST_LISTED]
-        shown = [printable(name, _LONGEST_NAME) for name in names]
-        width = max(map(len, ["stream", *shown]))
-        if names:
-            yield f"{'stream':{width}}  readings  rate        last value"
-        for name, label in zip(names, shown, strict=True):
-            stream, note = self._streams[name], known.get(name, "not in the bundle")
-            rate = _rate(stream, duration_s)
-            row = f"{label:{width}}  {stream.count:8,}  {rate:10}  {stream.value:<10.6g}  {note}"
-            yield row.rstrip()
-        if len(self._streams) > len(names):
-            yield f"and {len(self._streams) - len(names):,} more"
+        return table(
+            self._streams, duration_s, lambda one: known.get(one, "not in the bundle"), _MOST_LISTED
+        )
 
     def _comparison(self, duration_s: float) -> Iterator[str]:
         bundle, seen = self.bundle, self._streams
@@ -147,9 +115,9 @@ class Census:
         names = list(dict.fromkeys([*(bundle.streams or ()), *seen])) if learns else bundle.streams
         for pattern in self._monitor.idle_patterns(names or list(seen)):
             yield f'The [[monitor.stream]] for "{printable(pattern)}" matches no watched stream.'
-        for table in self._monitor.streams:
-            if table.only_while and table.only_while not in (names or seen):
-                yield f'No watched stream is named "{printable(table.only_while)}", for only_while.'
+        for rule in self._monitor.streams:
+            if rule.only_while and rule.only_while not in (names or seen):
+                yield f'No watched stream is named "{printable(rule.only_while)}", for only_while.'
         if learns and len(seen) > max(bundle.size, MOST_STREAMS):
             yield f"Only {MOST_STREAMS:,} streams can join: share the topics among monitors."
         if self._monitor.bundle is None:
@@ -171,12 +139,12 @@ class Census:
         yield f"Missing, {len(missing):,} of the bundle's {bundle.size:,}: {_listed(missing)}"
         if prefix := _common_prefix(unknown, set(missing)):
             yield (
-                f'The names match without "{printable(prefix, _LONGEST_NAME)}": '
+                f'The names match without "{printable(prefix, LONGEST_SHOWN)}": '
                 "add it to strip_prefix under [[monitor.source]]."
             )
         elif prefix := _common_prefix(missing, set(unknown)):
             yield (
-                f'The bundle\'s names start with "{printable(prefix, _LONGEST_NAME)}": '
+                f'The bundle\'s names start with "{printable(prefix, LONGEST_SHOWN)}": '
                 "take it out of strip_prefix, or fit again on names without it."
             )
         elif duration_s < 2 * (usual_s := self.usual_s(set(missing))):
@@ -210,23 +178,12 @@ class Census:
 
     def _refusals(self) -> Iterator[str]:
         for reason, count in self._tally.dropped.most_common():
-            example = printable(self._tally.examples[reason], 2 * _LONGEST_NAME)
+            example = printable(self._tally.examples[reason], 2 * LONGEST_SHOWN)
             yield f"Dropped {count:,} as {reason}, such as {example}"
 
 
-def _rate(stream: _Stream, duration_s: float) -> str:
-    if stream.count == 1:
-        return "once"
-    span_s = stream.last_at - stream.first_at
-    # A lone burst says nothing of the rhythm.
-    rate = (stream.count - 1) / span_s if span_s > duration_s / 4 else stream.count / duration_s
-    if rate >= 0.95:
-        return f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s"
-    return f"{60 * rate:.2g}/min"
-
-
 def _listed(names: Sequence[str]) -> str:
-    return list_names(names, _MOST_LISTED, longest=_LONGEST_NAME)
+    return list_names(names, _MOST_LISTED, longest=LONGEST_SHOWN)
 
 
 def _common_prefix(longer: Sequence[str], shorter: set[str]) -> str:

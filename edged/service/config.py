@@ -187,8 +187,11 @@ class Config(_Overridable):
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check a configuration, or raise an InputError. It opens no other file."""
-    path = Path(path)
-    text = _read(path)
+    return parse_config(_read(Path(path)), Path(path))
+
+
+def parse_config(text: str, path: Path) -> Config:
+    """Check the text that is, or will be, at a path."""
     try:
         written = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

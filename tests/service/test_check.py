@@ -2,34 +2,14 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from edged.cli import main
-from tests.support.broker import free_port
+from tests.support.broker import chatter, free_port
 from tests.support.gateway import STREAMS, monitor_table, write_bundle, write_config
 from tests.support.wire import ScriptedBroker
-
-
-@contextmanager
-def chatter(listener, messages):
-    stop = threading.Event()
-
-    def talk():
-        while not stop.wait(0.02):
-            for topic, payload in messages.items():
-                listener.publish(topic, payload)
-
-    thread = threading.Thread(target=talk)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
@@ -136,3 +136,21 @@ class Listener:
             timeout,
             lambda: f"{topic}, after {self.payloads(topic)[-3:]}",
         )[0]
+
+
+@contextmanager
+def chatter(listener, messages):
+    stop = threading.Event()
+
+    def talk():
+        while not stop.wait(0.02):
+            for topic, payload in messages.items():
+                listener.publish(topic, payload)
+
+    thread = threading.Thread(target=talk)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

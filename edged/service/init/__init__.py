@@ -1,0 +1,1 @@
+"""`edged init`: from what a broker carries to a configuration that watches it."""
