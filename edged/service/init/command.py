@@ -3,7 +3,7 @@
 import shlex
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from edged.errors import InputError, RunError
@@ -27,7 +27,7 @@ _USUAL_S = 20.0
 _LAST_CALL_S = 0.25  # for what is on its way
 _PORTS_TRIED = 20
 _HOW_TO_SET = (
-    "Here, set those with --host, --port, --username, --password-file or --mqtt KEY=VALUE."
+    "For init, [mqtt] is set by --host, --port, --username, --password-file or --mqtt KEY=VALUE."
 )
 
 
@@ -72,11 +72,11 @@ def init(
 def _listen(config: Config, scout: Scout, duration_s: float) -> tuple[float, list[str]]:
     """Return how long it has listened, and what went wrong meanwhile."""
     mqtt = config.mqtt
-    try:
-        connection = Connection(mqtt, tool_id("init", mqtt), scout.filters).__enter__()
-    except RunError as error:
-        raise RunError(f"{error}.\n       {_HOW_TO_SET}") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(Connection(mqtt, tool_id("init", mqtt), scout.filters))
+        except RunError as error:
+            raise RunError(f"{error}.\n       {_HOW_TO_SET}") from None
         session = connection.session
         assert session
         if refused := list(session.subscriptions.refused):
@@ -98,8 +98,6 @@ def _listen(config: Config, scout: Scout, duration_s: float) -> tuple[float, lis
             f"The broker was lost meanwhile ({why}), so some may be missing." for why in lost
         ]
         return time.monotonic() - began, remarks
-    finally:
-        connection.close()
 
 
 def _free_port() -> int:

@@ -44,12 +44,12 @@ _RULES = tuple(
         (_SIGNAL, _last("(rssi|snr|lqi|link quality|wifi signal)( dbm?| percent)?", _WORD)),
         (_SIGNAL, _last("(signal|wifi) (strength|quality)", _WORD)),
         (_DEVICE, _last("up time( (m?s|sec|seconds|min))?|heap( free)?|free (mem|memory)", _WORD)),
-        (_DEVICE, _last("batt?(ery)?( (level|low|ok|percent|percentage|pct))?", _WORD)),
-        (_DEVICE, _last("version|firmware|fw|heartbeat|loop time", _WORD)),
-        (_DEVICE, _last("online|connected|available|alive")),
+        (_DEVICE, _last("batt?(ery)? (level|low|ok|percent|percentage|pct)", _WORD)),
+        (_DEVICE, _last("version|firmware|heartbeat|loop time", _WORD)),
+        (_DEVICE, _last("batt?(ery)?|online|connected|available|alive")),
         (_COUNTERS, _last("seq(uence)?( (no|num|number))?|counter|f cnt|millis|id|serial", _WORD)),
         (_COUNTERS, _last("(msg|message|packet|frame|boot|reboot|mqtt) (count|id|no)", _WORD)),
-        (_COUNTERS, _last("time stamp|ts|epoch|last seen|last updated?", _WORD)),
+        (_COUNTERS, _last("time stamp|(?-i:ts)|epoch|last seen|last updated?", _WORD)),
         (_COUNTERS, _last("time|unix time|(device|sensor|node) id")),
     )
 )

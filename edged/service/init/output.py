@@ -11,10 +11,10 @@ def check_output(path: Path, *, force: bool) -> None:
     """Refuse now what would fail after the listening."""
     if os.path.isdir(path):  # noqa: PTH112 (this one never raises)
         raise InputError(f"{path}: this is a folder; give --output the name of a file")
-    if os.path.lexists(path) and not force:
-        raise _exists(path)
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110
         raise InputError(f"{path}: this is no ordinary file; give another --output")
+    if os.path.lexists(path) and not force:
+        raise _exists(path)
     folder = Path(os.path.realpath(path)).parent
     if not (os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
         raise InputError(

@@ -9,7 +9,7 @@ from edged.service.hearing import Heard, table
 from edged.service.init.choice import Choice
 from edged.service.init.housekeeping import OWN
 from edged.service.init.scout import Scout
-from edged.text import list_names, printable
+from edged.text import list_names
 
 _ROWS, _FEWEST_ROWS, _EXAMPLES, _LONGEST_EXAMPLE = 80, 8, 3, 60
 _NO_READINGS = "status, commands and discovery"

@@ -71,6 +71,7 @@ def test_each_family_is_named_and_its_housekeeping_left_out():
         "rtl_433/gw/devices/TH/7/temperature_C": "6.8",
         "plant/press": {"cycle_time": 4.1, "RSSI": -60, "uptime_s": 5, "msgCount": 9, "ts": 1e9},
         "plant/battery/voltage": "48.2",
+        "plant/temp_battery": "31",
         "plant/boiler/set": "60",
         "plant/tags": {"timestamp": 1, "values": [{"id": "Oven", "v": 1, "q": True, "t": 1}]},
         "plant/log": "hello",
@@ -88,6 +89,7 @@ def test_each_family_is_named_and_its_housekeeping_left_out():
         "rtl_433/gw/events/TH/7/temperature_C",
         "plant/press/cycle_time",
         "plant/battery/voltage",
+        "plant/temp_battery",
         "plant/tags/Oven",
     }
     assert result.read(messages) == [watched] == [set(result.draft.watched)]
