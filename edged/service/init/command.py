@@ -9,6 +9,7 @@ from pathlib import Path
 from edged.errors import InputError, RunError
 from edged.ingest.topics import check_filter, without_covered
 from edged.service.config import Config, parse_config
+from edged.service.http_settings import Http
 from edged.service.init.broker import PASSWORD_VARIABLE, settings
 from edged.service.init.draft import Draft
 from edged.service.init.output import check_output, write_output
@@ -19,7 +20,6 @@ from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.subscriptions import FIX
 from edged.service.signals import Signals
 from edged.service.web.server import listen
-from edged.service.web.settings import Http
 from edged.text import list_names
 from edged.units import describe_duration
 
