@@ -64,6 +64,9 @@ def _parser() -> argparse.ArgumentParser:
             "--duration", type=argument(parse_duration), metavar="D", help=about
         )
     _add_init_arguments(parsers["init"])
+    parsers["check"].add_argument(
+        "--notify", action="store_true", help="also send a trial notice to each [[notify]]"
+    )
     _add_incidents_arguments(parsers["incidents"])
     _add_send_arguments(parsers["send"])
     parsers["export"].add_argument(
@@ -173,7 +176,7 @@ def _check(args: argparse.Namespace) -> None:
     """Test the configuration, the bundles and the broker, and list the streams that arrive."""
     from edged.service.check import check
 
-    check(_config(args), args.duration)
+    check(_config(args), args.duration, notify=args.notify)
 
 
 def _incidents(args: argparse.Namespace) -> None:

@@ -85,6 +85,8 @@ class Speaker:
         payload |= {"priority": event.priority, "raised": raised}
         if event.acknowledged:
             payload["acknowledged"] = _signed(event.acknowledged)
+        if event.worse:
+            payload["worse"] = True
         if event.reason:
             return self.cleared("incident", payload, time, event.reason)
         payload["text"] = f"{self.gateway} {payload['text']}"

@@ -159,6 +159,12 @@ class Reporter:
         self.silent = message.payload
         return [message]
 
+    def heard(self) -> set[str]:
+        """Name the streams that have spoken, and are not silent."""
+        heard = self._silence.heard
+        heard[self._silent_slots] = False
+        return {name for name, is_heard in zip(self.names, heard, strict=False) if is_heard}
+
     def listing(self, time: float) -> Message:
         """Return the message on `incidents`."""
         self._shelf_changes = self.engine.shelf.changes

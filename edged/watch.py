@@ -178,6 +178,9 @@ class Watch:
     def listing(self, wall: float) -> Message:
         return self._reporter.listing(self.now(wall))
 
+    def heard(self) -> set[str]:
+        return self._reporter.heard()
+
     def silent(self) -> Message:
         """Return the present `silent` message, to publish again on connecting."""
         if last := self._reporter.silent:

@@ -134,6 +134,8 @@ class IncidentEvent:
     reason: Reason | None
     """Why it has cleared."""
     acknowledged: Signature | None
+    worse: bool = False
+    """This update is because the fault has grown."""
 
 
 @dataclass(frozen=True, slots=True)

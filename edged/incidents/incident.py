@@ -1,6 +1,6 @@
 """One fault, with its streams."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -117,7 +117,7 @@ class Incident:
             reason = next(one for one in REASONS if one == trigger)
             return self._event(strongest_first(self.rows), "cleared", reason)
         self.told, self.told_at = strongest_first(self.rows[self.is_named]), step
-        return self._event(self.told, move.news)
+        return replace(self._event(self.told, move.news), worse=trigger == "worsen")
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -39,6 +39,11 @@ class Silence:
         return self._count >= 0
 
     @property
+    def heard(self) -> NDArray[np.bool_]:
+        """Unlike `spoken`, it does not take a bundle's word for it."""
+        return np.logical_and(self.spoken, (self._last > 0) & (self._last != _NOBODY))
+
+    @property
     def quickest(self) -> float | None:
         """The usual interval of the quickest stream that should speak. None if all are excused."""
         if not (spoken := self.spoken).any():

@@ -14,6 +14,9 @@ from edged.service.config import Config, load_config
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.session import Session
 from edged.service.mqtt.settings import read_secrets
+from edged.service.notify.targets import Target, load_targets
+from edged.service.notify.trial import introduce, send_trials
+from edged.service.notify.wording import links_of
 from edged.service.plan import plan_of
 from edged.service.publisher import offline, prefix
 from edged.service.setup import bundle_of
@@ -25,9 +28,12 @@ _READINGS, _SHORTEST_S, _LONGEST_S = 3, 5.0, 20.0
 _LONGEST_TEXT = 400
 
 
-def check(path: Path, duration_s: float | None) -> None:
+def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None:
     config = load_config(path)
     read_secrets(config.mqtt)
+    targets = load_targets(config.notify, config.name)
+    if notify and not targets:
+        raise InputError(f"{path}: --notify has nobody to tell; add a [[notify]] table with a url")
     censuses, absent = [], None
     for monitor in config.monitors:
         try:
@@ -42,6 +48,7 @@ def check(path: Path, duration_s: float | None) -> None:
         print(census.introduce())
     if not censuses:
         print("Nothing is watched: add a [[monitor]].")
+    untold = _tell_of_targets(config, targets, notify)
     usual_s = max((one.usual_s() for one in censuses), default=0.0)
     duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
     try:
@@ -52,6 +59,17 @@ def check(path: Path, duration_s: float | None) -> None:
         print(f"edged: {error}", file=sys.stderr)
     if absent:
         raise absent
+    if untold:
+        raise RunError(f"the trial notice did not reach {list_names(untold)}")
+
+
+def _tell_of_targets(config: Config, targets: list[Target], trial: bool) -> list[str]:
+    """Return those that the trial notice did not reach."""
+    for target in targets:
+        print(introduce(target))
+    if targets and not trial:
+        print("Add --notify to send a trial notice.")
+    return send_trials(targets, config.name, links_of(config.http)) if trial else []
 
 
 def _listen(config: Config, censuses: list[Census], duration_s: float) -> None:

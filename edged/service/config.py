@@ -31,6 +31,7 @@ from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
 from edged.service.integrations.thin_edge import ThinEdge
 from edged.service.mqtt.settings import Mqtt
+from edged.service.notify.settings import Notify
 
 UNDER_SYSTEMD = Path("/var/lib/edged")
 """The unit's state_dir, for the commands that run outside it."""
@@ -161,6 +162,7 @@ class _Environment(_Overridable, BaseSettings):
 
 class Config(_Overridable):
     monitors: tuple[MonitorConfig, ...] = Field((), alias="monitor")
+    notify: tuple[Notify, ...] = ()
 
     @field_validator("monitors")
     @classmethod
@@ -204,8 +206,9 @@ def parse_config(text: str, path: Path) -> Config:
         raise InputError(
             f"the environment: {error}; name one key, as in EDGED_MQTT__HOST"
         ) from None
-    if any(name.startswith("EDGED_MONITOR__") for name in os.environ):
-        raise InputError("the variables EDGED_MONITOR__*: monitors can only be set in the file")
+    for start, what in (("EDGED_MONITOR__", "monitors"), ("EDGED_NOTIFY__", "[[notify]]")):
+        if any(name.startswith(start) for name in os.environ):
+            raise InputError(f"the variables {start}*: {what} can only be set in the file")
     try:
         folder = path.absolute().parent
         return Config.model_validate(_merged(written, overrides), context={"folder": folder})

@@ -132,7 +132,7 @@ def _keys(place: Place) -> Place:
 
 
 def _header(keys: Place) -> str:
-    several = keys[0] == "monitor" and keys[-1] != "rename"
+    several = keys[0] in ("monitor", "notify") and keys[-1] != "rename"
     return f"[[{_spell(keys)}]]" if several else f"[{_spell(keys)}]"
 
 

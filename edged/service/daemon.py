@@ -30,6 +30,9 @@ from edged.service.memory import collect_and_freeze, trim_heap
 from edged.service.monitors import Monitors
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.session import Session
+from edged.service.notify.dispatcher import Dispatcher
+from edged.service.notify.lookout import Lookout
+from edged.service.notify.wording import links_of
 from edged.service.plan import plan_of
 from edged.service.publisher import Publisher, offline
 from edged.service.restart import Continuity
@@ -71,9 +74,11 @@ class Daemon:
             config, self._survey, self._monitors, self._journal, tally, self._downtime
         )
         self._listener.wake = self._connection.wake
+        self._notices = Dispatcher(config.name, self._journal, self._connection.wake)
+        self._lookout = Lookout(config.name, self._monitors, self._journal.retained)
         self._monitors.idle = self._idle
         self._session: Session | None = None
-        self._owed: list[int] = []
+        self._on_broker: tuple[list[int], set[str]] = [], set()
         self._loading: Future[Setup] | None = None
         self._chores_at = self._status_at = 0.0
         self._save_at = time.monotonic() + config.checkpoint_every
@@ -100,6 +105,8 @@ class Daemon:
         if self._journal.last > checkpoints.written:
             self._save(now)
         self._publisher.deliver(checkpoints.written, now)
+        if self._notices.answered:
+            self._notices.settle(now)
         if not checkpoints.busy:  # so the journal is never ahead of the checkpoint on the disk
             self._journal.write(checkpoints.written, now)
         self._systemd.feed(now)
@@ -143,14 +150,20 @@ class Daemon:
         self._monitors.find_periods(now, time.time())
         files = {"checkpoint": self._checkpoints.failing, "journal": self._journal.failing}
         unsaved = [name for name, failing in files.items() if failing]
-        if self._survey.update(now, self._intake.unheard(now), unsaved) or now >= self._status_at:
+        unheard, unsent = self._intake.unheard(now), self._notices.problems(now)
+        if self._survey.update(now, unheard, unsaved, unsent) or now >= self._status_at:
             self._status_at = now + _STATUS_EVERY_S - _CHORES_EVERY_S / 2
             self._say_online()
             trim_heap()
         if self._checkpoints.failing:
             self._save_at = min(self._save_at, now + _SAVE_AGAIN_S)
-        if (owed := self._publisher.owed()) != self._owed:
-            self._owed, self._monitors.worth_saving = owed, True
+        if (on_broker := (self._publisher.owed(), {*self._publisher.standing})) != self._on_broker:
+            self._on_broker, self._monitors.worth_saving = on_broker, True
+        if self._notices.wanted:
+            conditions = self._lookout.conditions(self._survey.problems, now)
+            # Or a kill would bring back an older view of which streams are silent.
+            if self._notices.turn(conditions, self._checkpoints.written, now):
+                self._monitors.worth_saving = True
         if now >= self._save_at or self._monitors.worth_saving:
             self._save(now)
         self._tally.log_drops()
@@ -228,6 +241,7 @@ class Daemon:
             self._downtime.restore(saved.get("downtime"), time.time())
         self._continuity.settle(time.time())
         self._monitors.review_pauses(time.time())
+        self._notices.configure(setup.targets, links_of(self._listener.http))
         self._intake.configure(config, name)
         plan = plan_of(config, name, setup.secrets, self._continuity.recorded())
         if plan.needs_new_session(self._connection.plan):
@@ -254,6 +268,7 @@ class Daemon:
             publisher.deliver(journal.last, now)
             connection.flush(deadline - now)
             publisher.settle()
+        self._notices.stop()
         journal.write_and_wait(self._checkpoints.written, _TIMEOUT_S)
         self._say_offline()
         connection.close()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 
@@ -54,6 +55,12 @@ class Listener:
         except ValueError:
             self._open(*before)
             raise
+
+    @property
+    def http(self) -> Http | None:
+        """As configured, but with the port that it has got."""
+        port = self._server and urlsplit(self._server.url).port
+        return self._http and self._http.model_copy(update={"port": port})
 
     def refresh(self) -> None:
         if self._server and self._archive:

@@ -44,7 +44,8 @@ class Publisher:
         self.unsent_stats = 0
         self.shared = False
         """Another daemon has our topics, so the state that the broker holds is left alone."""
-        self._prefix, self._translator = prefix(name), Translator(name, self._send_state)
+        self._prefix = prefix(name)
+        self._translator = Translator(name, self._send_state, journal.open_in)
         self.standing = self._translator.standing
         self._connection, self._journal = connection, journal
         self._session: Session | None = None
@@ -133,6 +134,7 @@ class Publisher:
             needless = message.kind == "alarm" and not _retains(session)
             needless |= message.topic in self._said
             if needless or stands_for(retained.get(message.topic), encode(message.payload)):
+                self._translator.take_as_held(message)
                 self._translator.translate(message, news=False)
             else:
                 self._state(message, news=False)

@@ -1,5 +1,6 @@
 """A configuration with all the files that it names, read and checked. Nothing is connected yet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from edged.ingest.slots import Drop
 from edged.refit.roster import MOST_STREAMS, renamed
 from edged.service.config import Config, MonitorConfig
 from edged.service.mqtt.settings import Secrets, read_secrets
+from edged.service.notify.targets import Target, load_targets
 from edged.service.zone import local_zone
 from edged.units import describe_duration
 
@@ -41,6 +43,7 @@ class Setup:
     secrets: Secrets
     monitors: list[Equipment]
     page_password: SecretStr | None
+    targets: Sequence[Target]
 
 
 def load_setup(config: Config, drop: Drop) -> Setup:
@@ -52,7 +55,8 @@ def load_setup(config: Config, drop: Drop) -> Setup:
         decoder = Decoder(monitor.sources, config.limits, drop, streams=streams)
         monitors.append(Equipment(monitor, bundle, decoder))
     page_password = config.http.read_password() if config.http else None
-    return Setup(config, read_secrets(config.mqtt), monitors, page_password)
+    secrets = read_secrets(config.mqtt)
+    return Setup(config, secrets, monitors, page_password, load_targets(config.notify, config.name))
 
 
 def bundle_of(monitor: MonitorConfig, origin: Origin | None = None) -> Bundle:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from edged.messages import Message
+from edged.messages import Message, Payload
 from edged.service.integrations.protocol import Integration, Outgoing
 
 
 class Translator:
-    def __init__(self, name: str, send: Callable[[Outgoing], None]) -> None:
+    def __init__(
+        self, name: str, send: Callable[[Outgoing], None], open_in: Callable[[str], list[Payload]]
+    ) -> None:
         self.integrations: Sequence[Integration] = ()
         self.commands: Mapping[str, bool] = {}
         """Of each monitor, whether it takes any."""
@@ -15,7 +17,7 @@ class Translator:
         """The topics on which we have left a retained message."""
         self.held: dict[str, bytes] = {}
         """What the broker is known to have, by topic."""
-        self._name, self._send = name, send
+        self._name, self._send, self._open_in = name, send, open_in
 
     def announce(self) -> None:
         for integration in self.integrations:
@@ -33,6 +35,15 @@ class Translator:
                     self._tell(outgoing)
                 elif payload:
                     self.standing.add(topic)
+                if message.kind == "incident" and not payload:
+                    self.held.pop(topic, None)  # it is never used again
+
+    def take_as_held(self, message: Message) -> None:
+        """The broker has kept this list of incidents, and so what we left there for each."""
+        for integration in self.integrations if message.kind == "incidents" else ():
+            for topic, payload, *_ in integration.translate(self._name, message):
+                if topic in self.standing:
+                    self.held.setdefault(topic, payload)
 
     def withdraw(self, present: Sequence[Message]) -> None:
         """Take back what the integrations no longer speak for, as nothing else would clear it."""
@@ -40,6 +51,8 @@ class Translator:
         for one in self.integrations:
             wanted += one.announce(self._name, self.commands)
             for message in present:
+                if message.kind == "incidents":  # the message lists only the latest
+                    message = message._replace(payload={"open": self._open_in(message.monitor)})
                 wanted += one.translate(self._name, message)
         for topic in self.standing - {topic for topic, *_ in wanted}:
             self.held[topic] = b""

@@ -11,6 +11,7 @@ import pytest
 
 from edged.service.journal import database, journal
 from edged.service.journal.journal import Journal
+from edged.service.journal.records import Cursor
 from tests.support.bundles import quick_bundle
 from tests.support.faults import healthy
 from tests.support.timelines import WatchScript, stored
@@ -54,6 +55,30 @@ def test_it_keeps_each_incident_whole_and_what_is_still_to_be_sent(tmp_path, sto
     ]
     assert (over["reason"], over["commands"][0]["by"]) == ("recovered", "day shift")
     assert again.open_in("plant") == [still_open]
+
+
+def test_entries_are_kept_for_a_cursor_that_lags_behind_the_broker(tmp_path, story):
+    first = opened(tmp_path)
+    first.move({"slow": Cursor(0, b"{}"), "gone": Cursor(0, b"{}")})
+    for message in story:
+        first.add(message)
+    first.move({"slow": Cursor(3, b"[]")})
+    first.deliver_up_to(first.last)
+    first.write_and_wait(first.last, 60)
+    again = opened(tmp_path)
+    assert (again.cursors, again.delivered) == ({"slow": Cursor(3, b"[]")}, len(story))
+    incidents = [one for one in first.after(3) if one.topic == "plant/incident"]
+    assert [one for one in again.after(3) if one.topic == "plant/incident"] == incidents != []
+
+
+def test_no_cursor_is_saved_ahead_of_the_file(tmp_path, story):
+    first = opened(tmp_path)
+    for message in story:
+        first.add(message)
+    first.move({"quick": Cursor(first.last, b"{}")})
+    first.write_and_wait(3, 60)
+    again = opened(tmp_path)
+    assert (again.cursors, again.last, again.delivered) == ({}, 3, 0)
 
 
 def test_a_checkpoint_brings_what_a_kill_kept_from_the_file_and_only_once(tmp_path, story):

@@ -16,6 +16,7 @@ Cause = Literal[
     "name_in_use",
     "cannot_save",
     "publish_refused",
+    "cannot_notify",
 ]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 

@@ -13,6 +13,7 @@ from edged.text import list_names, printable
 
 _LONGEST_TOPIC, _MOST_TOPICS = 80, 3
 _ECHO_S = 20.0
+_LOGGED_AT_SOURCE = ("not_connected", "cannot_notify")
 _READ_AND_WRITE = "let this user read and write edged/<name>/# in the broker's access list"
 _OWN_NAME = "give each edged its own `name`"
 
@@ -23,9 +24,15 @@ class Survey:
         self._connection, self._monitors, self._rivals = connection, monitors, rivals
         self._sights: dict[str, Sight] = {}
 
-    def update(self, now: float, unheard: Sequence[str], unsaved: Sequence[str]) -> bool:
+    def update(
+        self,
+        now: float,
+        unheard: Sequence[str],
+        unsaved: Sequence[str],
+        others: Sequence[Problem] = (),
+    ) -> bool:
         """Take the filters that deliver nothing and the files that fail. Say if there is news."""
-        found = [*self._of_broker(now), *self._of_monitors(now)]
+        found = [*self._of_broker(now), *self._of_monitors(now), *others]
         if unheard:
             text = f"No message has arrived on {_listed(unheard)}."
             found.append(Problem("nothing_heard", text, NOTHING_FIX, fails=False))
@@ -38,13 +45,12 @@ class Survey:
         return before != {one.key for one in found}
 
     def _log(self, before: set[tuple[Cause, str | None, bool]]) -> None:
-        """The connection logs its own comings and goings."""
         for one in self.problems:
-            if one.cause != "not_connected" and one.key not in before:
+            if one.cause not in _LOGGED_AT_SOURCE and one.key not in before:
                 event = "not healthy" if one.fails else "not all is watched"
                 warn(event, about=str(one.key), **one.payload, fix=one.fix)
         for cause, monitor, _ in before - {one.key for one in self.problems}:
-            if cause != "not_connected" and self._connection.connected:
+            if cause not in _LOGGED_AT_SOURCE and self._connection.connected:
                 log.info(
                     "a problem is over", cause=cause, **{"monitor": monitor} if monitor else {}
                 )

@@ -17,6 +17,13 @@ _BUTTONS = {
     "reset": ("Reset", "mdi:restart"),
     "accept": ("Accept as normal", "mdi:check"),
 }
+# Each key but the first becomes an attribute, of which the recorder keeps only 16 kB.
+_EVENT = (
+    "{{ {'event_type': value_json.state, 'id': value_json.id, 'priority': value_json.priority,"
+    " 'text': value_json.text, 'reason': value_json.get('reason'),"
+    " 'worse': 'worse' in value_json, 'acknowledged': 'acknowledged' in value_json,"
+    " 'streams': value_json.streams[:50] | map(attribute='name') | list} | tojson }}"
+)
 
 
 class HomeAssistant(Integration):
@@ -90,10 +97,19 @@ def _sensors(base: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
         "value_template": "{{ value_json.text[:255] }}",  # the longest state that it takes
         "icon": "mdi:message-alert",
     }
+    incident = {
+        "name": "Incident",
+        "state_topic": f"{base}/incident",
+        "qos": 1,
+        "event_types": ["raised", "updated", "cleared"],
+        "value_template": _EVENT,
+        "icon": "mdi:alert",
+    }
     yield "sensor", "score", score
     yield "binary_sensor", "problem", problem
     yield "sensor", "silent", silent
     yield "sensor", "alarm", last_alarm
+    yield "event", "incident", incident
 
 
 def _buttons(base: str, wanted: bool) -> Iterator[tuple[str, str, dict[str, Any]]]:

@@ -7,12 +7,14 @@ from typing import Literal
 from pydantic import field_validator
 
 from edged.ingest.topics import OWN_ID
-from edged.messages import Message, encode
+from edged.messages import Message, Payload, encode
 from edged.service.integrations.protocol import Integration, Outgoing, as_id
 from edged.text import list_names
 
 _NAMES_IN_TEXT = 3
 _KINDS = ("alarm", "silent")
+_SEVERITIES = ("warning", "minor", "major", "critical")
+_STEPS = {"low": -1, "normal": 0, "high": 1}
 
 
 class ThinEdge(Integration):
@@ -29,6 +31,9 @@ class ThinEdge(Integration):
 
     def translate(self, name: str, message: Message) -> list[Outgoing]:
         monitor, kind, said = message
+        if kind in ("incident", "incidents"):
+            incidents = said["open"] if kind == "incidents" else [said]
+            return [self._of_incident(name, monitor, one) for one in incidents]
         if kind not in _KINDS:
             return []
         if kind == "alarm":
@@ -47,6 +52,15 @@ class ThinEdge(Integration):
         device = self.entity.rsplit("/", 2)[0]
         topic = f"{device}/service/{OWN_ID}{as_id(name)}/status/health"
         return topic, encode({"status": "up" if healthy else "down"}), 1, True
+
+    def _of_incident(self, name: str, monitor: str, said: Payload) -> Outgoing:
+        topic = self._topic(name, monitor, f"incident_{as_id(said['id'])}")
+        if said["state"] == "cleared":
+            return topic, b"", 1, True
+        level = _SEVERITIES.index(self.severity) + _STEPS[said["priority"]]
+        severity = _SEVERITIES[min(max(level, 0), len(_SEVERITIES) - 1)]
+        alarm = {"text": said["text"], "severity": severity, "time": said["raised"]}
+        return topic, encode(alarm), 1, True
 
     def _topic(self, name: str, monitor: str, kind: str) -> str:
         return f"{self.entity}/a/{OWN_ID}{as_id(name)}_{as_id(monitor)}_{kind}"

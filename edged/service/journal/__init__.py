@@ -1,1 +1,1 @@
-"""The durable record of incidents and commands. MQTT and the page are cursors into it."""
+"""The durable record of incidents and commands. MQTT, the page and notices read from it."""

@@ -2,14 +2,14 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from edged.files import TooNew
 from edged.messages import Message, encode
-from edged.service.journal.records import Entry, Record, concerned, with_message
+from edged.service.journal.records import Cursor, Entry, Record, concerned, with_message
 
 VERSION = 1
 MOST_BYTES = 32 << 20
@@ -21,7 +21,7 @@ _MIGRATIONS = {
         " retained INTEGER NOT NULL, payload BLOB NOT NULL)",
         "CREATE TABLE incidents (id TEXT PRIMARY KEY, monitor TEXT NOT NULL,"
         " open INTEGER NOT NULL, record BLOB NOT NULL)",
-        "CREATE TABLE cursors (name TEXT PRIMARY KEY, number INTEGER NOT NULL)",
+        "CREATE TABLE cursors (name TEXT PRIMARY KEY, number INTEGER NOT NULL, state BLOB)",
     )
 }
 _LATEST_RETAINED = "SELECT max(number) FROM entries WHERE retained GROUP BY topic"
@@ -34,11 +34,13 @@ class Stored(NamedTuple):
     last: int = 0
     delivered: int = 0
     entries: Sequence[Entry] = ()
-    """Those not delivered, and the latest on each retained topic."""
+    """Those that a cursor has not passed, and the latest on each retained topic."""
     records: Sequence[Record] = ()
     """The open ones and the latest, oldest first."""
     known: Sequence[tuple[str, str]] = ()
     """The ids of many more, each with its monitor."""
+    cursors: Sequence[tuple[str, Cursor]] = ()
+    """All but MQTT's, by name."""
 
 
 def path_in(folder: Path, name: str) -> Path:
@@ -59,11 +61,14 @@ def load(path: Path, latest: int, known: int) -> Stored:
         if file.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("its pages do not add up")
         _migrate(file)
-        (delivered,) = file.execute("SELECT coalesce(max(number), 0) FROM cursors").fetchone()
+        rows = file.execute("SELECT name, number, state FROM cursors")
+        cursors = {name: Cursor(number, state) for name, number, state in rows}
+        delivered = cursors.pop("mqtt").number if "mqtt" in cursors else 0
+        passed = [delivered, *(one.number for one in cursors.values())]
         entries = file.execute(
             "SELECT number, topic, payload FROM entries"
             f" WHERE number > ? OR number IN ({_LATEST_RETAINED}) ORDER BY number",
-            (delivered,),
+            (min(passed),),
         ).fetchall()
         records = file.execute(
             "SELECT record FROM incidents WHERE open OR rowid IN"
@@ -74,18 +79,23 @@ def load(path: Path, latest: int, known: int) -> Stored:
             "SELECT id, monitor FROM incidents ORDER BY rowid DESC LIMIT ?", (known,)
         )
         return Stored(
-            max([delivered, *(number for number, _, _ in entries)]),
+            max([*passed, *(number for number, _, _ in entries)]),
             delivered,
             [Entry(*row) for row in entries],
             [json.loads(record) for (record,) in records],
             ids.fetchall()[::-1],
+            list(cursors.items()),
         )
 
 
 def store(
-    path: Path, entries: Sequence[Entry], delivered: int, records: Sequence[Record] = ()
+    path: Path,
+    entries: Sequence[Entry],
+    delivered: int,
+    cursors: Mapping[str, Cursor],
+    records: Sequence[Record] = (),
 ) -> None:
-    """Add entries, move MQTT's cursor and replace these records, all or nothing."""
+    """Add entries, and replace the cursors and these records, all or nothing."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with _opened(path, "rwc") as file:
         _migrate(file)
@@ -93,13 +103,15 @@ def store(
             _add(file, entry)
         for record in records:
             _put(file, record)
-        file.execute("INSERT OR REPLACE INTO cursors VALUES ('mqtt', ?)", (delivered,))
+        rows = [("mqtt", delivered, None), *((name, *one) for name, one in cursors.items())]
+        file.execute("DELETE FROM cursors")
+        file.executemany("INSERT INTO cursors VALUES (?, ?, ?)", rows)
         file.execute(
             "DELETE FROM entries WHERE retained AND number <= ?"
             f" AND number NOT IN ({_LATEST_RETAINED})",
             (delivered,),
         )
-        _bound(file, delivered)
+        _bound(file, min(number for _, number, _ in rows))
 
 
 def records(path: Path) -> list[Record]:
@@ -171,7 +183,7 @@ def _put(file: sqlite3.Connection, record: Record) -> None:
     )
 
 
-def _bound(file: sqlite3.Connection, delivered: int) -> None:
+def _bound(file: sqlite3.Connection, passed: int) -> None:
     """When the file is full, keep the latest half of it of incidents, and an eighth of entries."""
     pages, free, size = (
         file.execute(f"PRAGMA {name}").fetchone()[0]
@@ -181,7 +193,7 @@ def _bound(file: sqlite3.Connection, delivered: int) -> None:
         return
     for table, column, spare, share in (
         ("incidents", "record", "NOT open", 2),
-        ("entries", "payload", f"NOT retained AND number <= {delivered:d}", 8),
+        ("entries", "payload", f"NOT retained AND number <= {passed:d}", 8),
     ):
         file.execute(
             f"DELETE FROM {table} WHERE rowid IN (SELECT place FROM (SELECT rowid AS place,"

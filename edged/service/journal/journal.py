@@ -1,6 +1,6 @@
 """The journal as the loop sees it. Its file is written on another thread, so no disk delays a step.
 
-An entry stays in memory until the file and the broker both have it. Until the file has, each
+An entry stays in memory until the file and every reader have it. Until the file has, each
 checkpoint holds it too, which keeps the two in step whenever the daemon is killed.
 """
 
@@ -16,13 +16,14 @@ from edged.files import TooNew
 from edged.messages import Message, Payload, encode
 from edged.service.background import in_background
 from edged.service.journal import database
-from edged.service.journal.records import Entry, Record, concerned, with_message
+from edged.service.journal.records import Cursor, Entry, Record, concerned, with_message
 from edged.service.log import log, warn
 
 MOST_WAITING_BYTES = 8 << 20
 _LATEST, _KNOWN = 100, 5000
 _RETRY_S = 5.0
 _FIX = "make room on the disk, or set state_dir to a folder that edged may write"
+_Written = tuple[int, int, dict[str, Cursor], bool]
 
 
 class Journal:
@@ -37,9 +38,12 @@ class Journal:
         """The monitor of many more incidents, by their id."""
         self.retained: dict[str, Payload] = {}
         """The last payload on each retained topic."""
+        self.cursors: dict[str, Cursor] = {}
+        """Of the readers other than the broker, by name. It is replaced, and never changed."""
+        self._stored_cursors = self.cursors
         self._waiting: list[Entry] = []
         self._bytes = self._stored = self._cursor = 0
-        self._writing: Future[tuple[int, int, bool]] | None = None
+        self._writing: Future[_Written] | None = None
         self._retry_at, self.failing = 0.0, False
         self._unread = self._set_aside = False
         self._load()
@@ -54,7 +58,14 @@ class Journal:
         self._take(Entry(self.last + 1, message.topic, encode(message.payload)), message)
 
     def undelivered(self) -> Iterator[Entry]:
-        return (entry for entry in self._waiting if entry.number > self.delivered)
+        return self.after(self.delivered)
+
+    def after(self, number: int) -> Iterator[Entry]:
+        return (entry for entry in self._waiting if entry.number > number)
+
+    def move(self, cursors: dict[str, Cursor]) -> None:
+        self.cursors = cursors
+        self._trim()
 
     def deliver_up_to(self, number: int) -> None:
         self.delivered = max(self.delivered, number)
@@ -74,19 +85,23 @@ class Journal:
             self._finish(self._writing, now)
         safe = min(safe, self.last)
         cursor = min(self.delivered, max(safe, self._stored))
-        if (safe <= self._stored and cursor <= self._cursor) or now < self._retry_at:
+        cursors = self.cursors
+        if any(one.number > max(safe, self._stored) for one in cursors.values()):
+            cursors = self._stored_cursors  # no reader may be ahead of the file
+        is_same = cursor <= self._cursor and cursors is self._stored_cursors
+        if (safe <= self._stored and is_same) or now < self._retry_at:
             return
         if (path := self._path) is None:
-            self._stored, self._cursor = safe, cursor
+            self._stored, self._cursor, self._stored_cursors = safe, cursor, cursors
             return self._trim()
         entries = [one for one in self._waiting if self._stored < one.number <= safe]
         # A new file gets what memory has of the old one, at a moment when the two are in step.
         renewed = self._set_aside and safe == self.last
         records = list(self.records.values()) if renewed else []
 
-        def store() -> tuple[int, int, bool]:
-            database.store(path, entries, cursor, records)
-            return safe, cursor, renewed
+        def store() -> _Written:
+            database.store(path, entries, cursor, cursors, records)
+            return safe, cursor, cursors, renewed
 
         self._writing = in_background(store, self._wake)
 
@@ -124,6 +139,7 @@ class Journal:
             return
         self.last = self._stored = stored.last
         self.delivered = self._cursor = stored.delivered
+        self.cursors = self._stored_cursors = dict(stored.cursors)
         self.known = dict(stored.known) | {key: one["monitor"] for key, one in self.records.items()}
         self.retained = {one.topic: one.payload for one in messages if one.retain}
         self._waiting = list(stored.entries)
@@ -147,7 +163,7 @@ class Journal:
             self._shed()
 
     def _trim(self) -> None:
-        done = min(self._stored, self.delivered)
+        done = min(self._stored, self.delivered, *(one.number for one in self.cursors.values()))
         self._keep([entry for entry in self._waiting if entry.number > done])
 
     def _keep(self, entries: list[Entry]) -> None:
@@ -167,13 +183,13 @@ class Journal:
             "too many messages wait for the broker or the disk: updates and the oldest are dropped"
         )
 
-    def _finish(self, writing: Future[tuple[int, int, bool]], now: float) -> None:
+    def _finish(self, writing: Future[_Written], now: float) -> None:
         self._writing = None
         if isinstance(error := writing.exception(), Exception):
             self._retry_at, self.failing = now + _RETRY_S, True
             self._give_up(error, "cannot write the journal")
             return
-        stored, self._cursor, renewed = writing.result()
+        stored, self._cursor, self._stored_cursors, renewed = writing.result()
         self._set_aside &= not renewed
         self._stored = max(self._stored, stored)
         self._trim()

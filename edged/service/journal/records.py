@@ -18,6 +18,13 @@ class Entry(NamedTuple):
     payload: bytes
 
 
+class Cursor(NamedTuple):
+    """How far a reader other than the broker has come, and what it has made of that."""
+
+    number: int
+    state: bytes
+
+
 def concerned(message: Message) -> Iterator[str]:
     """Yield the ids of the incidents whose record this message adds to."""
     if message.kind == "incident":

@@ -9,6 +9,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from edged import __version__
+from edged.incidents.events import PRIORITIES
 from edged.service.health.problems import CAUSES, is_healthy
 from edged.service.web.status import Health
 
@@ -28,6 +29,7 @@ class _Scrape(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._of_daemon()
         yield from self._of_monitors()
+        yield self._of_incidents()
         yield from self._of_learning()
         for process in _processes:
             yield from process.collect()
@@ -69,6 +71,14 @@ class _Scrape(Collector):
             for view, value in zip(views, values, strict=True):
                 family.add_metric([view.name], value)
             yield family
+
+    def _of_incidents(self) -> Metric:
+        family = Gauge("edged_open_incidents", "Incidents open.", labels=["monitor", "priority"])
+        for view in self._health.status.monitors:
+            priorities = [one["priority"] for one in view.incidents if not one["cleared"]]
+            for priority in PRIORITIES:
+                family.add_metric([view.name, priority], priorities.count(priority))
+        return family
 
     def _of_learning(self) -> Iterator[Metric]:
         learning = {one.name: one.learning for one in self._health.status.monitors if one.learning}

@@ -16,7 +16,9 @@ from tests.support.manual import sections
 SNIPPET = sections("integrations.md")["Home Assistant"]["toml"]
 # As Home Assistant matches them.
 COMMANDS = ("pause", "resume", "reset", "accept")
-DISCOVERY = re.compile(r"homeassistant/(sensor|binary_sensor|button)(/[a-zA-Z0-9_-]+){2}/config")
+DISCOVERY = re.compile(
+    r"homeassistant/(sensor|binary_sensor|button|event)(/[\w-]+){2}/config", re.A
+)
 JINJA = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
 
 
@@ -55,7 +57,7 @@ def test_entities_follow_a_real_daemon(tmp_path, broker):
     with Listener(broker.port, "edged/#", "homeassistant/#") as listener, Daemon(config) as daemon:
         home, plant = Dashboard(listener), Plant(listener)
         online(listener)
-        wait_until(lambda: len(home.entities) == 8)
+        wait_until(lambda: len(home.entities) == 9)
         for name in home.entities:
             home.wait_for(name, "online", "availability_topic", "availability_template")
         plant.run(20)
@@ -67,8 +69,17 @@ def test_entities_follow_a_real_daemon(tmp_path, broker):
         home.wait_for("Problem", "ON")
         wait_until(lambda: "flow is 6.7, expected about 0" in (home.value("Last alarm") or ""))
         assert int(home.value("Score")) >= 100
+        raised = json.loads(wait_until(lambda: home.value("Incident")))
+        assert raised["event_type"] in home.entities["Incident"]["event_types"]
+        assert (sorted(raised["streams"]), raised["priority"]) == (["flow", "level"], "normal")
         home.press("Pause")
         wait_until(lambda: "pause" in home.value("Last alarm"))
+        ended = json.loads(home.value("Incident"))
+        assert (ended["event_type"], ended["id"], ended["reason"]) == (
+            "cleared",
+            raised["id"],
+            "pause",
+        )
         home.press("Resume")
         fewer = Plant(listener, streams=("flow", "level", "speed"))
         fewer.time = plant.time
@@ -92,18 +103,18 @@ def test_entities_follow_a_real_daemon(tmp_path, broker):
 
         write_config(tmp_path, broker.port, top=SNIPPET)
         assert daemon.reload()
-        wait_until(lambda: len(home.entities) == 4)
+        wait_until(lambda: len(home.entities) == 5)
         daemon.kill()
         home.wait_for("Score", "offline", "availability_topic", "availability_template")
     with Listener(broker.port, "homeassistant/#") as late:
-        wait_until(lambda: len(Dashboard(late).entities) == 4)
+        wait_until(lambda: len(Dashboard(late).entities) == 5)
 
 
 def test_any_names_give_valid_and_distinct_ids():
     announced = HomeAssistant().announce("gw.1", dict.fromkeys(["a.b", "a_b", "kühl"], True))
     topics = {topic for topic, *_ in announced}
     ids = {json.loads(payload)["unique_id"] for _, payload, *_ in announced}
-    assert len(topics) == len(ids) == 3 * (4 + len(COMMANDS))
+    assert len(topics) == len(ids) == 3 * (5 + len(COMMANDS))
     assert all(DISCOVERY.fullmatch(topic) and is_own(topic) for topic in topics)
 
 

@@ -50,10 +50,12 @@ def test_the_python_subscriber(tmp_path, broker, listener):
         plant.fault()
         raised = listener.wait_for(INCIDENT, lambda said: said["id"] != EARLIER["id"])
         listener.publish(INCIDENT, raised, qos=1)
+        worse = raised | {"state": "updated", "worse": True, "text": "further off"}
+        listener.publish(INCIDENT, worse, qos=1)
         plant.recover()
         cleared = listener.wait_for(INCIDENT, state_is("cleared"))
         wait_until(lambda: printed()[-1] == f"ENDED {cleared['text']}")
-        assert printed()[:-1] == ["ALARM earlier", f"ALARM {raised['text']}"]
+        assert printed()[:-1] == ["ALARM earlier", f"ALARM {raised['text']}", "WORSE further off"]
 
 
 def scrape(url):
@@ -105,7 +107,7 @@ def test_the_alert_rules_on_real_metrics(tmp_path, broker, listener):
                 "alertname": name,
                 "exp_alerts": firing.get(name, []),
             }
-            for name in ("SensorChange", "SensorsSilent", "NotWatching")
+            for name in ("UrgentIncident", "SensorChange", "SensorsSilent", "NotWatching")
         ]
         return {"interval": "1m", "input_series": series, "alert_rule_test": checks}
 
@@ -115,7 +117,10 @@ def test_the_alert_rules_on_real_metrics(tmp_path, broker, listener):
 
     change = alert("Sensors of plant have changed", monitor="plant")
     away = alert("edged on gw is down, stalled or without its broker")
+    high = 'edged_open_incidents{job="edged",instance="gw",monitor="plant",priority="high"}'
+    urgent = alert("plant has a high-priority incident", monitor="plant", priority="high")
     cases = [
+        case([calm | {high: calm[high] + 1}], UrgentIncident=urgent),
         case([calm] * 12),
         case([calm] + [fault] * 12, SensorChange=change),
         case([calm, calm, over], SensorChange=change),

@@ -8,7 +8,7 @@ from edged.ingest.topics import is_own
 from edged.service.integrations.thin_edge import ThinEdge
 from tests.support.broker import Listener, wait_until
 from tests.support.daemon import Daemon
-from tests.support.gateway import ALARM, Plant, online, state_is, write_config
+from tests.support.gateway import ALARM, INCIDENT, Plant, online, state_is, write_config
 from tests.support.manual import sections
 
 SNIPPET = sections("integrations.md")["thin-edge.io"]["toml"]
@@ -65,6 +65,41 @@ def test_an_open_alarm_moves_with_the_entity_and_goes_with_the_table(
         wait_until(lambda: is_open(moved) and not is_open(TOPIC))
         change("")
         wait_until(lambda: not is_open(moved))
+
+
+def test_each_incident_has_an_alarm_that_a_restart_does_not_repeat(tmp_path, broker, listener):
+    def said():
+        return [one.payload for one in mapper.messages[:] if one.topic == topic]
+
+    with (
+        Listener(broker.port, "te/#") as mapper,
+        Daemon(write_config(tmp_path, broker.port, top=SNIPPET)) as daemon,
+    ):
+        online(listener)
+        plant = Plant(listener)
+        plant.fault()
+        raised = listener.wait_for(INCIDENT)
+        topic = TOPIC.replace("_alarm", f"_incident_{raised['id']}")
+        first = {"text": raised["text"], "severity": "major", "time": raised["raised"]}
+        assert json.loads(wait_until(said)[0]) == first
+        daemon.stop()
+        daemon.start()
+        online(listener, 2)
+        plant.recover()
+        wait_until(lambda: said()[-1] == b"")
+        assert is_own(topic) and len(set(said())) == len(said())
+
+
+@pytest.mark.parametrize(
+    ("severity", "expected"),
+    [("major", ["minor", "major", "critical"]), ("warning", ["warning", "warning", "minor"])],
+)
+def test_an_incidents_severity_follows_its_priority(severity, expected):
+    incident = {"state": "raised", "text": "", "raised": ""}
+    listed = [incident | {"id": one, "priority": one} for one in ("low", "normal", "high")]
+    message = messages.Message("plant", "incidents", {"open": listed})
+    alarms = ThinEdge(severity=severity).translate("gw", message)
+    assert [json.loads(payload)["severity"] for _, payload, *_ in alarms] == expected
 
 
 def test_silence_is_a_warning_on_the_chosen_entity():
