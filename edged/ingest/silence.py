@@ -41,7 +41,7 @@ class Silence:
     @property
     def heard(self) -> NDArray[np.bool_]:
         """Unlike `spoken`, it does not take a bundle's word for it."""
-        return np.logical_and(self.spoken, (self._last > 0) & (self._last != _NOBODY))
+        return np.asarray(self.spoken & (self._last > 0) & (self._last != _NOBODY))
 
     @property
     def quickest(self) -> float | None:

@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from edged.incidents.events import PRIORITIES, Priority
 from edged.messages import Payload
 from edged.service.notify.matters import Conditions, Ending, Key, Matter, Point, Report, Word
@@ -154,10 +156,10 @@ class Agenda:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        for one in saved["items"]:
-            item = _Item(**{name: one[key] for key, name in _SCHEMA.items()})
-            item.matter, item.ending = Matter(*item.matter), item.ending and Ending(*item.ending)
-            self._items[item.matter.key] = item
+        """Raise a ValueError, TypeError or LookupError if it is damaged."""
+        fields = [{name: one[key] for key, name in _SCHEMA.items()} for one in saved["items"]]
+        items = TypeAdapter(list[_Item]).validate_python(fields)
+        self._items = {one.matter.key: one for one in items}
         self._ended_at = {tuple(key): float(at) for *key, at in saved["ended"]}
         self._left_out, self._pace.sent = int(saved["left_out"]), [*map(float, saved["sent"])]
         self._latest, self._lost_s = map(float, saved["clock"])

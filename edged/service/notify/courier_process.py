@@ -63,6 +63,7 @@ def main() -> None:
         cause = complaints.causes.get(str(place), "the service did not take it")
         answer(place, Outcome(str(service.service_name), "" if sent else cause))
 
+    threads = []
     for place, (address, fields) in enumerate(errands):
         notice = fields and Notice(*fields)._replace(lines=[Line(*one) for one in fields[1]])
         service = None
@@ -71,7 +72,10 @@ def main() -> None:
         if service is None:
             answer(place, Outcome(failure=_UNUSABLE))
         else:
-            threading.Thread(target=deliver, args=(place, service, notice), name=str(place)).start()
+            threads.append(threading.Thread(None, deliver, str(place), (place, service, notice)))
+            threads[-1].start()
+    for thread in threads:  # once this one ends, Python lets no plugin start another
+        thread.join()
 
 
 def _end_with_the_daemon() -> None:

@@ -1,5 +1,6 @@
 """Fitting a notice to a service: its markup, its length and its priorities. It needs Apprise."""
 
+import json
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +13,8 @@ from edged.service.notify.notice import Line, Notice
 
 _convert: Callable[[NotifyFormat, NotifyFormat, str], str] = convert_between
 
-_MOST_BYTES = 3800  # ntfy makes an attachment of more than 4,096
+# For ntfy, a body is made an attachment at 4,096 bytes, or at 8,000 once it is spelt in JSON.
+_MOST_BYTES, _MOST_IN_JSON = 3800, 7000
 _MARGIN = 20  # for what Apprise puts between a title and a body
 _PATIENCE_S = 30  # with Apprise's 4, a slow service would get each notice again and again
 # Each service's words for low and high.
@@ -28,6 +30,8 @@ _LITERAL = {"json", "form", "xml", "mailto", "ntfy", "gotify", "pover", "mqtt", 
 _ALWAYS_MARKDOWN = {"discord", "guilded", "fluxer", "revolt", "mmost", "zulip", "ryver", "twist"}
 # Where a mention, a tag, an :emoji: or a link would begin. No escape stops those in every chat.
 _LIVE = re.compile(r"(?<=[@<])(?=\S)|(?<=:)(?=[\w+-]+:|//)")
+# No more than is needed, since some chats show the backslash.
+_MARKUP = re.compile(r"[\\*`\[\]~<>|]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
 _UNSEEN = "\u200b"
 
 
@@ -36,10 +40,10 @@ def at(address: str, notice: Notice | None) -> Any:
     asset = AppriseAsset(
         app_id="edged",
         app_desc="edged",
-        app_url="",
         image_url_mask="",
         image_url_logo="",
         async_mode=False,
+        service_timeout=0,  # the courier has its own, and this one would share a pool of threads
         interpret_emojis=False,
     )
     service: Any = Apprise.instantiate(address, asset)
@@ -82,7 +86,7 @@ def _body(service: Any, notice: Notice, form: NotifyFormat) -> str:
         if is_markdown or not schemes & _LITERAL:
             text = _LIVE.sub(_UNSEEN, text)
         if is_markdown or schemes & _ALWAYS_MARKDOWN:
-            text = _convert(NotifyFormat.TEXT, NotifyFormat.MARKDOWN, text)
+            text = _MARKUP.sub(r"\\\g<0>", text)
         return text
 
     def written(lines: Sequence[Line], link: str) -> str:
@@ -94,7 +98,8 @@ def _body(service: Any, notice: Notice, form: NotifyFormat) -> str:
         return ("\n\n" if is_markdown else "\n").join(filter(None, parts))
 
     def fits(body: str) -> bool:
-        return bool(len(_convert(form, service.resolve_format(form), body).encode()) <= room)
+        sent = _convert(form, service.resolve_format(form), body)
+        return len(sent.encode()) <= room and len(json.dumps(sent)) <= _MOST_IN_JSON
 
     for count in range(len(notice.lines), 0, -1):
         if fits(body := written(notice.lines[:count], notice.link)):

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from edged.service.notify.agenda import Agenda
 from edged.service.notify.matters import Conditions, Ending, Matter
 
 HOUR = 3600
+SAMPLE = Path(__file__).parents[2] / "fixtures/journal-v1-agenda.json"
 
 
 class Timeline:
@@ -178,6 +180,19 @@ def test_a_sensor_that_comes_and_goes_is_told_of_four_times():
         "silent again (high priority)",
         "sending again",
     ]
+
+
+def test_the_sample_of_version_1_opens_whole_and_a_damaged_one_is_refused():
+    line = Timeline(remind_every=HOUR)
+    line.agenda.restore(json.loads(SAMPLE.read_text()))
+    line.now, line.silent = line.now + 2 * HOUR, {"door": "normal"}
+    assert [one.text.partition(" ·")[0] for one in line.run(1).notices[0].lines] == [
+        "Came and went, high priority",
+        "Silent again",
+        "Still open",
+    ]
+    with pytest.raises(ValueError):
+        Agenda().restore(json.loads(SAMPLE.read_text().replace("high", "hugh")))
 
 
 @pytest.mark.parametrize("seed", range(10))

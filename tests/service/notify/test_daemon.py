@@ -91,7 +91,7 @@ def test_a_reminder_a_silent_sensor_and_an_end_reach_the_phone(tmp_path, broker,
         top = '[[notify]]\nurl_file = "address"\nremind_every = "1s"'
         monitors = monitor_table(more='commands = true\nsilent_after = "30s"')
         config = write_config(tmp_path, broker.port, top=top, monitors=monitors)
-        with Daemon(config, command=HURRIED):
+        with Daemon(config, command=HURRIED) as daemon:
             online(listener)
             plant = Plant(listener)
             plant.fault()
@@ -104,6 +104,7 @@ def test_a_reminder_a_silent_sensor_and_an_end_reach_the_phone(tmp_path, broker,
             wait_until(
                 lambda: all(one in str(phone.taken) for one in wanted), what=phone.taken.copy
             )
+            assert "cannot send" not in daemon.log
 
 
 def test_check_sends_a_trial_notice_only_when_asked(tmp_path, broker, capsys):

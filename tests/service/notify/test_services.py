@@ -67,7 +67,7 @@ def test_a_long_digest_keeps_its_first_lines_and_counts_the_rest(monkeypatch):
     text = sent("ntfy://{}/plant?mode=private", digest)[0]["message"]
     *lines, rest, link = text.split("\n")
     assert (lines[0][:2], rest, link) == ("0 ", f"And {60 - len(lines)} more.", LINK)
-    assert 3000 < len(text.encode()) < 4096
+    assert 2000 < len(text.encode()) < 4096
     monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 100)
     short = sent("json://{}/", digest)[0]["message"]
     assert short.startswith("0 üü") and short.endswith("…\nAnd 59 more.") and len(short) < 100
