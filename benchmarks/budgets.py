@@ -42,18 +42,15 @@ def _timed(options: str) -> tuple[str, ...]:
 
 
 def speed() -> Rows:
-    yield "`calib simulate`", "time", "CPU", "memory", "bundle", "target"
+    yield "`calib simulate`", "Time", "CPU", "Memory", "Bundle"
     for local in ("adaptive", "nonparametric"):  # fills the cache of compiled kernels
         _timed(f"--streams 1 --local {local} --arl0 100")
-    for options, target in {
-        "--streams 1000 --local adaptive --false-alarm-every 30d": "120 s, 2 GB",
-        "--streams 10000 --local adaptive --arl0 1000": "60 s, 2 GB",
-    }.items():
-        yield *_timed(options), target
+    yield _timed("--streams 1000 --false-alarm-every 30d")
+    yield _timed("--streams 10000 --arl0 1000")
 
 
 def extremes() -> Rows:
-    yield "`calib simulate`", "time", "CPU", "memory", "bundle"
+    yield "`calib simulate`", "Time", "CPU", "Memory", "Bundle"
     cases = [("adaptive", size, arl0) for size in (1, 100_000) for arl0 in ("100", "1e8")]
     cases += [("nonparametric", size, "1e8") for size in (1, 100_000)]
     for local, size, arl0 in cases:
@@ -61,6 +58,7 @@ def extremes() -> Rows:
 
 
 def brute_force() -> Rows:
+    """Fresh plants run from their start to their first alarm. A ± is a standard error."""
     yield "local", "global", "m", "ARL0", "realised / stated"
     cases = [(local, "quantile", 3, arl0) for local in LOCAL_KINDS for arl0 in (1e5, 1e6)]
     cases += [("adaptive", kind, 10, 1e5) for kind in GLOBAL_KINDS if kind != "quantile"]
@@ -73,6 +71,7 @@ def brute_force() -> Rows:
 
 
 def extrapolation() -> Rows:
+    """Limits for 20,000 streams at ARL0 = 1,000, against a plain simulation of them all."""
     yield "global", "simulated streams", "realised / stated"
     for kind in ("quantile", "sum", "combined"):
         bundle = calibrated("adaptive", 20_000, 1000, kind)

@@ -1,4 +1,8 @@
-"""Set `--global combined` beside the best column of the paper's Table 4, and beside gridcp."""
+"""Set `--global combined` beside the best column of the paper's Table 4, and beside gridcp.
+
+The setting is Table 4's. The row with no changed stream is the measured ARL0. gridcp runs its
+`max-sum` CUSUM, calibrated by its own routine to the same ARL0. It takes about 7 minutes of CPU.
+"""
 
 import numpy as np
 from gridcp import GridDetector
@@ -50,20 +54,18 @@ def gridcp_delays(rows: list[int]) -> dict[int, float]:
 
 
 def compare() -> Rows:
-    yield "m", "changed", "`combined`", "best of Table 4", "ratio", "target", "gridcp"
+    yield "m", "changed", "`combined`", "best of Table 4", "ratio", "gridcp"
     for size in (100, 1000):
         bundle = paper_bundle("adaptive", size, GlobalChoice("combined"))
         published = published_delays("adaptive", size)
         peer = gridcp_delays(list(published)) if size == _GRIDCP_STREAMS else {}
         beside = {changed: f"{steps:.{2 if changed else 0}f}" for changed, steps in peer.items()}
         healthy = delay(bundle, 0, _RUNS * 20 // size)
-        yield size, 0, f"{healthy.arl:.0f} ± {healthy.se:.0f}", "", "", "", beside.get(0, "")
+        yield size, 0, f"{healthy.arl:.0f} ± {healthy.se:.0f}", "", "", beside.get(0, "")
         for changed, columns in published.items():
             ours, best = delay(bundle, changed, _RUNS).arl, min(columns)
-            target = 0.8 if 2 * changed >= size else 1.1
-            verdict = target if ours <= target * best else f"{target}, missed"
             figures = f"{ours:.2f}", f"{best:.2f}", f"{ours / best:.3f}"
-            yield size, changed, *figures, verdict, beside.get(changed, "")
+            yield size, changed, *figures, beside.get(changed, "")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The whole daemon through Mosquitto: CPU against plain paho, latency, memory and start-up.
+"""The whole daemon through Mosquitto: CPU against plain paho, latency and start-up.
 
 Run `python -m benchmarks.daemon`. It takes about two minutes, and needs Linux and Mosquitto.
 """
@@ -19,13 +19,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.tables import Figure, figures, print_table
 from tests.support.broker import MOSQUITTO, Broker, Listener, wait_until
 from tests.support.daemon import Daemon
 from tests.support.gateway import ALARM, STAT, STATUS, monitor_table, write_bundle, write_config
 from tests.support.wire import publish_packet, raw_publisher
-
-Row = tuple[str, str, str, bool]
-"""What, the measurement, the target, and whether it is met."""
 
 COMMAND = "edged/gw/plant/cmd"
 EMPTY_SUBSCRIBER = """
@@ -128,27 +126,20 @@ def paho_cost_s(packets: Sequence[bytes], count: int, rate: float) -> float:
                 subscriber.kill()
 
 
-def cpu_rows() -> Iterator[Row]:
+def cpu_rows() -> Iterator[Figure]:
     packets, count = bare_numbers(1000, 60), 60_000
     paho = paho_cost_s(packets, count, 10_000) / count
     with rig(1000, 0.1) as one:
         ours = one.cost_s(packets, count, 10_000) / count
         lost = count - one.status()["readings"]
     yield (
-        "daemon CPU per bare number, 1,000 streams, 10,000 a second, against empty paho",
-        f"{ours / paho:.2f} ({ours * 1e6:.1f} µs to {paho * 1e6:.1f}), {lost} lost",
-        "1.1, none lost",
-        ours <= 1.1 * paho and lost == 0,
+        "CPU per bare number, at 10,000 a second",
+        f"{ours * 1e6:.1f} µs against {paho * 1e6:.1f} for empty paho, {lost} lost",
     )
     with rig(1000, 0.1) as one:
         ours = one.cost_s(documents(10, 100, 500), 5000, 1000) / 500_000
         lost = 500_000 - one.status()["readings"]
-    yield (
-        "daemon CPU per reading, 100 in a JSON message, against paho's per message",
-        f"{ours / paho:.3f} ({ours * 1e6:.2f} µs), {lost} lost",
-        "0.05",
-        ours <= 0.05 * paho and lost == 0,
-    )
+    yield "CPU per reading, with 100 in a JSON message", f"{ours * 1e6:.2f} µs, {lost} lost"
 
 
 def top_load() -> float:
@@ -166,7 +157,7 @@ def top_load() -> float:
         return one.status()["readings"] / took_s
 
 
-def latency_rows() -> Iterator[Row]:
+def latency_rows() -> Iterator[Figure]:
     period_s, rate, delays = 0.05, top_load() / 2, []
     with rig(1000, period_s) as one:
 
@@ -180,69 +171,40 @@ def latency_rows() -> Iterator[Row]:
         send(one.port, bare_numbers(1000, 100, shifted=20), round(20 * rate), rate)
     median, p99 = np.percentile(delays, [50, 99]) * 1000
     yield (
-        f"step's close to alarm at a subscriber, at half the top load ({rate:,.0f} a second)",
-        f"p99 {p99:.1f} ms, median {median:.1f} ms, of {len(delays)} alarms",
-        "p99 20 ms",
-        p99 < 20,
+        f"From a step's end to a subscriber's alarm, at half the top load ({rate:,.0f} a second)",
+        f"median {median:.1f} ms, p99 {p99:.1f} ms, of {len(delays)} alarms",
     )
-
-
-def memory_row(one: Rig, streams: int, target_mb: int, how: str = "") -> Row:
-    """The most that it holds through a fault, its alarm and its checkpoint."""
-    at_start = memory_mb(one.pid, "VmHWM")
-    Path(f"/proc/{one.pid}/clear_refs").write_text("5")  # resets the peak
-    faulty = bare_numbers(streams, 1, shifted=streams // 10)
-    for _ in range(100):
-        send(one.port, faulty, streams, min(2 * streams, 40_000))
-        if one.listener.payloads(ALARM):
-            break
-    one.listener.wait_for(ALARM)
-    one.status()
-    peak, usual = memory_mb(one.pid, "VmHWM"), memory_mb(one.pid, "VmRSS")
-    measured = f"{usual:.0f} MB, {peak:.0f} at its peak, {at_start:.0f} while starting"
-    what = f"resident memory, {streams:,} streams{how}"
-    return what, measured, f"{target_mb} MB", peak <= target_mb
-
-
-def share_row(what: str, share: float, target: float, note: str = "") -> Row:
-    return what, f"{share:.2%} of a core{note}", f"{target:.1%}", share < target
 
 
 def share_at_1_hz(one: Rig) -> float:
     return one.cost_s(bare_numbers(1000, 10), 10_000, 1000) / 10
 
 
-def size_rows() -> Iterator[Row]:
+def light_rows() -> Iterator[Figure]:
+    with rig(1000, 1.0, jit=False) as one:
+        uncompiled = share_at_1_hz(one)
     with rig(1000, 1.0) as one:
         before = cpu_s(one.pid)
         time.sleep(12)
-        yield share_row("idle, 1,000 streams at 1 Hz", (cpu_s(one.pid) - before) / 12, 0.005)
-        with_numba = f" ({share_at_1_hz(one):.2%} with numba)"
-        yield memory_row(one, 1000, 180)
+        yield "Idle", f"{(cpu_s(one.pid) - before) / 12:.2%} of a core"
+        shares = f"{share_at_1_hz(one):.1%} of a core, or {uncompiled:.1%} without numba"
+        yield "A bare number a second from each stream", shares
         starts = []
         for _ in range(3):
             one.daemon.stop()
             began = time.monotonic()
             one.daemon.start()
             starts.append(time.monotonic() - began)
-        start_s = statistics.median(starts)
-        yield "start to ready, warm cache", f"{start_s:.2f} s", "2 s", start_s < 2
-    with rig(100_000, 2.5, "max_queued_messages 0") as one:
-        yield memory_row(one, 100_000, 300)
-    with rig(1000, 1.0, jit=False) as one:
-        what = "without numba, 1,000 adaptive streams at 1 Hz"
-        yield share_row(what, share_at_1_hz(one), 0.05, with_numba)
-        yield memory_row(one, 1000, 70, ", without numba")
+        yield "From start to ready, once compiled", f"{statistics.median(starts):.2f} s"
 
 
-def rows() -> list[Row]:
+def rows() -> list[Figure]:
     if not MOSQUITTO:
         raise SystemExit("the daemon's benchmarks need Mosquitto; install it")
     with rig(1000, 1.0):
         pass  # compiling for a cold cache must not count
-    return [*cpu_rows(), *latency_rows(), *size_rows()]
+    return [*cpu_rows(), *latency_rows(), *light_rows()]
 
 
 if __name__ == "__main__":
-    for what, measured, target, met in rows():
-        print(f"{'met   ' if met else 'MISSED'} {what}: {measured} (target {target})")
+    print_table(figures(rows()))

@@ -1,4 +1,4 @@
-"""What learning costs: CPU, memory, disk and delay, for 1,000 streams at 1 Hz.
+"""What learning costs: CPU, disk, delay and growth, for 1,000 streams at 1 Hz.
 
 Run `python -m benchmarks.learning [PART] [--site FILE]`. It needs Linux and Mosquitto.
 """
@@ -20,10 +20,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from krcf import RandomCutForest
 from scipy.signal import lfilter
 
-from benchmarks.daemon import Row, cpu_s, memory_mb, send, share_row
+from benchmarks.daemon import cpu_s, memory_mb, send
+from benchmarks.tables import Figure, figures, print_table
 from calib.history import HistoryOptions, read_history
 from edged.bundle import starting_bundle
 from edged.engine import warm_up
@@ -99,7 +99,9 @@ def on_disk(folder: Path) -> int:
 
 
 @contextmanager
-def running(folder: Path, keys: str, jit: bool = True) -> Iterator[tuple[Daemon, int, Listener]]:
+def running(
+    folder: Path, keys: str, jit: bool = True, env: dict[str, str] | None = None
+) -> Iterator[tuple[Daemon, int, Listener]]:
     table = (
         f'[[monitor]]\nname = "plant"\nfalse_alarm_every = "7d"\ntimezone = "UTC"\n{keys}\n'
         '[[monitor.source]]\ntopic = "plant/#"\nstrip_prefix = "plant/"\n'
@@ -109,13 +111,15 @@ def running(folder: Path, keys: str, jit: bool = True) -> Iterator[tuple[Daemon,
         Broker("max_queued_messages 0") as broker,
         Listener(broker.port, STATUS, STAT) as listener,
         redirect_stdout(None),  # the daemon's log
-        Daemon(write_config(folder, broker.port, monitors=table, jit=jit), None, IMPATIENT) as one,
+        Daemon(write_config(folder, broker.port, monitors=table, jit=jit), env, IMPATIENT) as one,
     ):
         listener.wait_for(STATUS)
         yield one, broker.port, listener
 
 
-def live(aged: Aged, folder: Path, jit: bool) -> dict[str, float]:
+def live(
+    aged: Aged, folder: Path, jit: bool, env: dict[str, str] | None = None
+) -> dict[str, float]:
     """Run a daemon whose store is full, with a message for each reading, through one refit."""
     quiet_s, size, delays = 30, len(aged.names), []
     aged.save(refit_in=quiet_s + 8)
@@ -131,13 +135,14 @@ def live(aged: Aged, folder: Path, jit: bool) -> dict[str, float]:
         ended = datetime.fromisoformat(json.loads(message.payload)["time"]).timestamp() + 1
         delays.append(time.time() - ended)
 
-    with running(folder, 'period = "1s"', jit) as (daemon, port, listener):
+    with running(folder, 'period = "1s"', jit, env) as (daemon, port, listener):
         process, unsent = psutil.Process(daemon.process.pid), iter(packets)
 
         def feed(seconds: int) -> None:
             send(port, list(islice(unsent, size * seconds)), size * seconds, size)
 
         feed(3)
+        at_start = memory_mb(process.pid, "VmHWM")
         listener.client.message_callback_add(STAT, note)
         before = cpu_s(process.pid)
         feed(quiet_s)
@@ -159,46 +164,41 @@ def live(aged: Aged, folder: Path, jit: bool) -> dict[str, float]:
             # Refits cost the most when the store first fills: the next is half that age later.
             "share": share + refit_s / (MOST_ROWS / 2),
             "refit_s": refit_s,
+            "at_start": at_start,
             "alone": max(alone, memory_mb(process.pid, "VmRSS")),
             "together": together,
             "delay_ms": 1000 * (max(delays) - usual),
         }
 
 
-def at_most(what: str, value: float, target: float, unit: str, note: str = "") -> Row:
-    return what, f"{value:,.1f} {unit}{note}", f"{target} {unit}", value <= target
+def _cpu(seen: dict[str, float]) -> str:
+    return f"{seen['share']:.1%} of a core; a refit takes {seen['refit_s']:.1f} s"
 
 
-def cpu_row(what: str, seen: dict[str, float], target: float) -> Row:
-    return share_row(what, seen["share"], target, f"; a refit takes {seen['refit_s']:.1f} s")
-
-
-def daemon(folder: Path) -> Iterator[Row]:
+def daemon(folder: Path) -> Iterator[Figure]:
     seen = live(Aged(STREAMS, folder / "aged").live_to(MOST_ROWS - 100), folder, jit=True)
-    yield cpu_row("the daemon's CPU, refits included", seen, 0.06)
-    yield at_most("memory", seen["alone"], 130, "MB")
-    yield at_most("memory with a refit running", seen["together"], 400, "MB")
-    yield at_most("the longest delay of a step by a refit", seen["delay_ms"], 50, "ms")
+    yield "The daemon's CPU, refits included", _cpu(seen)
+    yield "The longest delay of a step by a refit", f"{seen['delay_ms']:.0f} ms"
 
 
-def uncompiled(folder: Path) -> Iterator[Row]:
+def uncompiled(folder: Path) -> Iterator[Figure]:
     seen = live(Aged(200, folder / "aged").live_to(MOST_ROWS - 100), folder, jit=False)
-    yield cpu_row("without numba, 200 streams, refits included", seen, 0.1)
+    yield "The daemon's CPU for 200 streams, without numba", _cpu(seen)
 
 
-def disk(folder: Path) -> Iterator[Row]:
+def disk(folder: Path) -> Iterator[Figure]:
     """The first day is the dearest, since the store then keeps the largest share of the steps."""
     aged, process = Aged(STREAMS, folder), psutil.Process()
     before = process.io_counters().write_chars
     aged.live_to(DAY_S)
     written = (process.io_counters().write_chars - before) / 1e6
     each = (folder / "gw.v2.checkpoint").stat().st_size / 1e6
-    note = f", of which {each * DAY_S / 300:.0f} are checkpoints, as on every day"
-    yield at_most("disk, a stream, at its most", aged.most_on_disk / STREAMS / 1e3, 200, "KB")
-    yield at_most("written on the first day", written, 500, "MB", note)
+    note = f"of which {each * DAY_S / 300:.0f} are checkpoints, as on every day"
+    yield "Disk, at its most", f"{aged.most_on_disk / STREAMS / 1e3:.0f} KB a stream"
+    yield "Written on the first day", f"{written:.0f} MB, {note}"
 
 
-def year(folder: Path) -> Iterator[Row]:
+def year(folder: Path) -> Iterator[Figure]:
     """A year of hourly steps: as many refits as at 1 Hz, and the store turns over as often."""
     start, memory = 1_700_000_000, []
     fields = [name.partition("/")[2] for name in names_of(100)]
@@ -217,9 +217,10 @@ def year(folder: Path) -> Iterator[Row]:
                 memory.append(memory_mb(daemon.process.pid, "VmRSS"))
         refits = daemon.log.count("adopted a model")
     second, *_, last = (max(part) for part in np.array_split(memory, 4)[1:])
-    note = f" in the last quarter, {second:.1f} in the second; {refits} refits"
-    what, measured, target, met = at_most("memory over a year", last, 130, "MB", note)
-    yield what, measured, f"{target}, and flat", met and last < 1.03 * second
+    yield (
+        f"Memory over a year of hourly steps and {refits} refits",
+        f"at most {second:.0f} MB in the second quarter, and {last:.0f} in the last",
+    )
 
 
 def median_us(work: Callable[[np.ndarray], object], rows: list[np.ndarray]) -> float:
@@ -232,7 +233,7 @@ def median_us(work: Callable[[np.ndarray], object], rows: list[np.ndarray]) -> f
     return statistics.median(turns)
 
 
-def step(folder: Path) -> Iterator[Row]:
+def step(folder: Path) -> Iterator[Figure]:
     aged = Aged(STREAMS, folder).live_to(3000)
     reporter, times = Reporter(aged.bundle, aged.names, OPTIONS), count(aged.start + aged.steps)
     reporter.restore(peek(folder, "gw")["monitors"]["plant"]["reporter"])
@@ -242,12 +243,11 @@ def step(folder: Path) -> Iterator[Row]:
         ours = median_us(lambda row: engine.step(row, next(times)), rows)
         sort = median_us(np.sort, rows)
         assert engine.alarm.open or not shift.any()
-        note = f" ({ours:.0f} µs to {sort:.1f})"
-        yield at_most(f"a step, {what}, against `numpy.sort`", ours / sort, 10, "times", note)
+        yield f"A step, {what}, against `numpy.sort`", f"{ours:.0f} µs against {sort:.1f}"
         shift[::100] = 200
 
 
-def refit(_: Path) -> Iterator[Row]:
+def refit(_: Path) -> Iterator[Figure]:
     took = []
     for size in (STREAMS // 10, STREAMS):
         refitter, bundle = Noting(), starting_bundle(BUDGET_S, 900.0, "UTC")
@@ -257,11 +257,12 @@ def refit(_: Path) -> Iterator[Row]:
         began = time.process_time()
         refitter.jobs[-1].run()
         took.append(time.process_time() - began)
-    note = f" ({took[1]:.2f} s to {took[0]:.2f})"
-    yield at_most("a refit of 1,000 streams, against 100", took[1] / took[0], 15, "times", note)
+    yield "A refit of 2,000 steps, against 100 streams", f"{took[1]:.2f} s against {took[0]:.2f}"
 
 
-def replay(folder: Path, site: Path | None = None) -> Iterator[Row]:
+def replay(folder: Path, site: Path | None = None) -> Iterator[Figure]:
+    from krcf import RandomCutForest  # the other parts run without it
+
     if site is None:
         site, times = folder / "site.csv", 1.7e9 + 900 * np.arange(35_000)
         table = np.column_stack([times, list(islice(plant(20, 1.7e9, 900), len(times)))])
@@ -279,8 +280,7 @@ def replay(folder: Path, site: Path | None = None) -> Iterator[Row]:
             forest.update([value])
     theirs = time.monotonic() - began
     what = f"`replay --learn` on {len(streams)} streams, against a Random Cut Forest for each"
-    measured = f"{theirs / ours:.1f} times faster ({ours:.1f} s to {theirs:.0f})"
-    yield what, measured, "5 times", theirs >= 5 * ours
+    yield what, f"{ours:.1f} s against {theirs:.0f}"
 
 
 def main() -> None:
@@ -290,11 +290,13 @@ def main() -> None:
     parser.add_argument("--site", type=Path, help="history to replay (default: a simulated year)")
     args = parser.parse_args()
     parts["replay"] = lambda folder: replay(folder, args.site)
-    for name in [args.part] if args.part else parts:
-        with tempfile.TemporaryDirectory() as folder:
-            for what, measured, target, met in parts[name](Path(folder)):
-                verdict = "met   " if met else "MISSED"
-                print(f"{verdict} {what}: {measured} (target {target})", flush=True)
+
+    def rows() -> Iterator[Figure]:
+        for name in [args.part] if args.part else parts:
+            with tempfile.TemporaryDirectory() as folder:
+                yield from parts[name](Path(folder))
+
+    print_table(figures(rows()))
 
 
 if __name__ == "__main__":

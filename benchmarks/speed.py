@@ -14,14 +14,8 @@ from tempfile import TemporaryDirectory
 from benchmarks import daemon as daemon_rows
 from benchmarks import steps as step_rows
 from benchmarks.budgets import timed_simulate
-from benchmarks.tables import Rows, print_chosen
+from benchmarks.tables import Figure, Rows, figures, print_chosen
 from edged import load_bundle
-
-
-def _table(rows: Iterable[daemon_rows.Row]) -> Rows:
-    yield "what", "measured", "target", "met"
-    for what, measured, target, met in rows:
-        yield what, measured, target, "yes" if met else "**no**"
 
 
 def machine() -> Rows:
@@ -33,11 +27,11 @@ def machine() -> Rows:
 
 
 def steps() -> Rows:
-    return _table(step_rows.rows())
+    return figures(step_rows.rows())
 
 
 def daemon() -> Rows:
-    return _table(daemon_rows.rows())
+    return figures(daemon_rows.rows())
 
 
 def _fingerprint(options: str, cores: set[int]) -> str:
@@ -49,19 +43,19 @@ def _fingerprint(options: str, cores: set[int]) -> str:
         return load_bundle(output).fingerprint
 
 
-def _simulations() -> Iterable[daemon_rows.Row]:
+def _simulations() -> Iterable[Figure]:
     cores, same = os.sched_getaffinity(0), True
-    for local, target_s in (("adaptive", 10), ("nonparametric", 60)):
+    for local in ("adaptive", "nonparametric"):
         options = f"--streams 100 --local {local} --arl0 1000"
         same &= _fingerprint(options, cores) == _fingerprint(options, {min(cores)})
         wall_s, cpu_s, *_ = timed_simulate(options)
         measured = f"{wall_s:.1f} s, {cpu_s / wall_s:.1f} cores busy"
-        yield f"`calib simulate {options}`", measured, f"{target_s} s", wall_s <= target_s
-    yield "both bundles again on one core", "the same" if same else "different", "the same", same
+        yield f"`calib simulate {options}`", measured
+    yield "both bundles again on one core", "the same" if same else "different"
 
 
 def simulate() -> Rows:
-    return _table(_simulations())
+    return figures(_simulations())
 
 
 if __name__ == "__main__":

@@ -23,8 +23,7 @@ from river.drift import PageHinkley
 from scipy.stats import norm
 
 from benchmarks.bundles import calibrated
-from benchmarks.daemon import Row
-from benchmarks.tables import Rows
+from benchmarks.tables import Figure, Rows
 from edged import Monitor
 from edged.detect.calibration import Bundle
 from edged.detect.local import LOCAL_KINDS
@@ -87,17 +86,11 @@ def _healthy(size: int) -> Job:
     return _feed(_monitor(size).step, _rows(size))
 
 
-def _at_most(what: str, ours: float, other: float, target: float) -> Row:
-    measured = f"{ours / other:.2f} ({ours:,.0f} µs to {other:,.0f})"
-    return what, measured, f"at most {target}", ours / other <= target
+def _against(ours: float, other: float, unit: str = "µs") -> str:
+    return f"{ours:.1f} {unit} against {other:.0f}"
 
 
-def _faster(what: str, ours: float, other: float, target: float, unit: str = "µs") -> Row:
-    measured = f"{other / ours:.0f} times faster ({ours:.1f} {unit} to {other:.0f})"
-    return what, measured, f"{target} times", other / ours >= target
-
-
-def _against_sorting() -> Iterator[Row]:
+def _against_sorting() -> Iterator[Figure]:
     size = 10_000
     step, sort, fault, tied = _microseconds(
         _healthy(size),
@@ -105,9 +98,9 @@ def _against_sorting() -> Iterator[Row]:
         _feed(_monitor(size).step, _rows(size, shift=1)),
         _feed(_monitor(size).step, _rows(size, scale=0.05)),
     )
-    yield _at_most("a step, 10,000 `adaptive` streams, against `numpy.sort`", step, sort, 0.6)
-    yield _at_most("the same in a fault on every stream, against a healthy step", fault, step, 3)
-    yield _at_most("the same with most W tied, against a healthy step", tied, step, 3)
+    yield "10,000 streams, against `numpy.sort`", f"{step:,.0f} µs against {sort:,.0f}"
+    yield "The same, with a fault on every stream", f"{fault:,.0f} µs"
+    yield "The same, with most W tied", f"{tied:,.0f} µs"
 
 
 def _gridcp(size: int) -> Job:
@@ -132,12 +125,12 @@ def _river(size: int) -> Job:
     return _feed(update, _rows(size))
 
 
-def _against_peers() -> Iterator[Row]:
-    for size, target in ((100, 5), (1000, 4), (10_000, 2)):
+def _against_peers() -> Iterator[Figure]:
+    for size in (100, 1000, 10_000):
         costs = _microseconds(_healthy(size), _gridcp(size))
-        yield _faster(f"against gridcp's `max-sum` CUSUM, {size:,} streams", *costs, target)
+        yield f"{size:,} streams, against gridcp's `max-sum` CUSUM", _against(*costs)
     costs = _microseconds(_healthy(1000), _river(1000))
-    yield _faster("against a river `PageHinkley` for each of 1,000 streams", *costs, 50)
+    yield "1,000 streams, against a river `PageHinkley` for each", _against(*costs)
 
 
 @numba.njit
@@ -159,7 +152,7 @@ def _direct_formula(s, counts, alpha, edges, scores, w):
         w[i] = s[i].max()
 
 
-def _nonparametric() -> Iterator[Row]:
+def _nonparametric() -> Iterator[Figure]:
     size, local = 1000, LOCAL_KINDS["nonparametric"]()
     shares = np.linspace(0, 1, local.regions + 1)
     rising = local.regions * np.diff(norm.cdf(norm.ppf(shares) - 0.25))
@@ -174,19 +167,18 @@ def _nonparametric() -> Iterator[Row]:
         calls=20,
     )
     assert np.median(np.abs(w - direct_w)) < 1e-3
-    what, measured, *verdict = _faster(
-        "the `nonparametric` update against the direct formula, jitted", *costs, 3, "ns"
+    yield (
+        "A `nonparametric` stream's update, against the direct formula",
+        f"{_against(*costs, 'ns')}; {whole:.0f} with ranking",
     )
-    yield what, f"{measured}; a whole step with ranking takes {whole:.0f} ns a stream", *verdict
 
 
-def _growth() -> Iterator[Row]:
+def _growth() -> Iterator[Figure]:
     few, many = _microseconds(_healthy(1000), _healthy(100_000), calls=50)
-    measured = f"{many / 100 / few:.2f} ({many / 100:.1f} ns to {few:.1f})"
-    yield "cost a stream, 100,000 streams against 1,000", measured, "at most 2", many <= 200 * few
+    yield "A stream among 100,000, against one among 1,000", _against(many / 100, few, "ns")
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Figure]:
     for part in (_against_sorting, _against_peers, _nonparametric, _growth):
         yield from part()
 

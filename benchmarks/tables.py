@@ -4,6 +4,13 @@ import argparse
 from collections.abc import Callable, Iterable, Iterator
 
 Rows = Iterator[tuple[object, ...]]
+Figure = tuple[str, str]
+"""What was measured, and the result."""
+
+
+def figures(rows: Iterable[Figure]) -> Rows:
+    yield "What", "Measured"
+    yield from rows
 
 
 def print_table(rows: Iterable[tuple[object, ...]]) -> None:
