@@ -1,4 +1,9 @@
-"""Measure how incidents hold, clear and name their causes: the tables of docs/incidents.md."""
+"""Measure how incidents hold, clear and name their causes, for docs/method.md.
+
+"Cleared too soon" is the share of faults whose first incident cleared before the fault had ended.
+Steps to clear count from the fault's end. Names are judged 30 steps after the raise, but "unchanged
+ever named" covers the whole incident, apart from the strongest stream of the raise.
+"""
 
 from collections import Counter
 

@@ -1,7 +1,8 @@
-"""Reproduce the paper's six tables with calib's own code, and rewrite them in docs/paper.md."""
+"""Reproduce the paper's six tables with calib's own code, for docs/method.md."""
 
 import argparse
 import math
+import re
 import tomllib
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -174,6 +175,16 @@ def plot(cells: list[Cell], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
+def excerpt(tables: str) -> str:
+    """Of the delays, keep those for 1, 10 and all changed streams, and each judged miss."""
+
+    def shown(line: str) -> bool:
+        row = re.match(r"\| (\d+) \| (\d+) \|", line)
+        return not row or row[2] in ("1", "10", row[1]) or "**" in line
+
+    return "\n".join(filter(shown, tables.split("\n")))
+
+
 def with_section(page: str, name: str, text: str) -> str:
     """Replace what stands between the marker of this name and the next end marker."""
     marker = f"<!-- {name} -->\n"
@@ -183,13 +194,13 @@ def with_section(page: str, name: str, text: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help="update docs/paper.md and its plot")
-    write, page, cells = parser.parse_args().write, _DOCS / "paper.md", []
+    parser.add_argument("--write", action="store_true", help="update docs/method.md and its plot")
+    write, page, cells = parser.parse_args().write, _DOCS / "method.md", []
 
     def report(name: str, text: str) -> None:
         print(f"## {name}\n\n{text}\n", flush=True)
         if write:
-            page.write_text(with_section(page.read_text("utf-8"), name, text), "utf-8")
+            page.write_text(with_section(page.read_text("utf-8"), name, excerpt(text)), "utf-8")
 
     for local in COLUMNS:
         tables, found = reproduce(local)

@@ -14,6 +14,7 @@ _LARGEST_OF_OURS = 2 << 20  # ours are read back, whatever limit the decoders ha
 def plan_of(config: Config, name: str, secrets: Secrets, former: Iterable[str] = ()) -> Plan:
     """`former` are monitors that may have gone, and left a retained message."""
     monitors, will = [one.name for one in config.monitors], offline(name)
+    # By exact topic, as AWS IoT Core replays nothing to a wildcard.
     recall = [
         f"{prefix(name)}{monitor}/{kind}"
         for monitor in dict.fromkeys([*monitors, *former])

@@ -3,7 +3,15 @@
 import pytest
 from pytest import approx
 
-from benchmarks.paper import COLUMNS, PUBLISHED, delay, paper_bundle, published_delays, with_section
+from benchmarks.paper import (
+    COLUMNS,
+    PUBLISHED,
+    delay,
+    excerpt,
+    paper_bundle,
+    published_delays,
+    with_section,
+)
 from edged.detect.global_statistics import GlobalChoice
 from tests.support.bundles import quick_bundle
 
@@ -35,3 +43,13 @@ def test_combined_beats_the_best_column_when_every_stream_changes():
 def test_rewriting_a_section_of_the_page_leaves_the_rest(old):
     page = "a\n<!-- one -->\n{}<!-- end -->\nb\n<!-- two -->\n<!-- end -->\n"
     assert with_section(page.format(old), "one", "new") == page.format("new\n")
+
+
+def test_the_manuals_excerpt_hides_no_miss():
+    kept = [
+        "| 100 | 21.18 (20.67) |",
+        "| 100 | 1 | 6 |",
+        "| 100 | 50 | **5** |",
+        "| 100 | 100 | 2 |",
+    ]
+    assert excerpt("\n".join([*kept, "| 1000 | 100 | 7 |"])) == "\n".join(kept)
