@@ -11,6 +11,7 @@ from edged import messages, wording
 from edged.curves import Curves
 from edged.detect.calibration import Bundle
 from edged.engine import Engine
+from edged.incidents.alarm import Alarm
 from edged.incidents.commands import Command
 from edged.incidents.events import AlarmEvent, Cause, IncidentEvent, Result
 from edged.incidents.settings import Rules
@@ -25,6 +26,7 @@ from edged.units import format_time
 
 _MOST_RUNS = 1000
 _SILENT_EVERY_S = 2.0
+_SLOW_SENSOR_S = 3600.0  # as those on a battery are
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ class Reporter:
     def heard(self) -> set[str]:
         """Name the streams that have spoken, and are not silent."""
         heard = self._silence.heard
-        heard[self._silent_slots] = False
+        heard[self.silent_slots] = False
         return {name for name, is_heard in zip(self.names, heard, strict=False) if is_heard}
 
     def listing(self, time: float) -> Message:
@@ -191,6 +193,8 @@ class Reporter:
             self.engine, self._silence = self.upkeep.engine, self._new_silence()
         engine, said = self.engine, state["said"]
         engine.restore(state["engine"])
+        if not engine.register.open:  # a rename may have ended the last, since the last step
+            engine.alarm = Alarm()
         self.time, self._shelf_changes = state["time"], engine.shelf.changes
         step, active = engine.register.step, int(state["active"])
         g, h = state["published"] if self.upkeep else (engine.g, engine.limit)
@@ -223,7 +227,8 @@ class Reporter:
         self.excuse(self._alive)
 
     def _new_silence(self) -> Silence:
-        return Silence(len(self.names), self._bundle.period_s, None, self._silent_after)
+        period_s, after_s = self._bundle.period_s, self._silent_after
+        return Silence(len(self.names), period_s, None, after_s, presumed_s=_SLOW_SENSOR_S)
 
     def _tell(
         self, incidents: Sequence[IncidentEvent], alarm: AlarmEvent | None, time: float

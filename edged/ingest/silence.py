@@ -18,9 +18,15 @@ _MEMORY = 20
 
 class Silence:
     def __init__(
-        self, size: int, period_s: float, usual_steps: Floats | None, after_s: float | None
+        self,
+        size: int,
+        period_s: float,
+        usual_steps: Floats | None,
+        after_s: float | None,
+        presumed_s: float = 0.0,
     ) -> None:
-        """A stream that never speaks is silent too."""
+        """A stream that never speaks is silent too. `presumed_s` stands for its first interval."""
+        self._presumed = presumed_s / period_s
         self.steps = 0
         self._least = _AT_LEAST_S / period_s
         self._fixed = None if after_s is None else max(1.0, after_s / period_s)
@@ -93,7 +99,8 @@ class Silence:
 
     def silent(self, idle_steps: float = 0.0) -> NDArray[np.bool_]:
         """Mark the silent streams, counting the time since the last step as well."""
-        limit = self._fixed or np.maximum(_INTERVALS * self._usual, self._least)
+        usual = np.maximum(self._usual, self._presumed * (self._count == 0))
+        limit = self._fixed or np.maximum(_INTERVALS * usual, self._least)
         return self.steps + idle_steps - self._last >= limit
 
     def snapshot(self) -> dict[str, Any]:

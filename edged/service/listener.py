@@ -59,8 +59,8 @@ class Listener:
     @property
     def http(self) -> Http | None:
         """As configured, but with the port that it has got."""
-        port = self._server and urlsplit(self._server.url).port
-        return self._http and self._http.model_copy(update={"port": port})
+        http, port = self._settings[0], self._server and urlsplit(self._server.url).port
+        return http and http.model_copy(update={"port": port})
 
     def refresh(self) -> None:
         if self._server and self._archive:

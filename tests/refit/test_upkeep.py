@@ -165,3 +165,20 @@ def test_an_incident_that_a_rename_ends_still_names_its_stream():
     script.run(names, table[635:])
     [cleared] = [one for one in script.on("incident") if one["state"] == "cleared"]
     assert [stream["name"] for stream in cleared["streams"]] == ["cellar"]
+
+
+def test_a_slow_stream_is_not_silent_before_its_second_reading_but_a_dead_one_is():
+    script, table = LearningScript(period_s=60.0), rooms(700)
+    table[1:, 2], table[np.arange(700) % 60 > 0, 1] = np.nan, np.nan
+    script.run(ROOMS, table)
+    assert [one["streams"] for one in script.on("silent")] == [["room2"]]
+
+
+def test_an_alarm_that_a_rename_ends_does_not_outlast_a_restart_before_the_next_step():
+    script, table, names = LearningScript(), rooms(640), ("room0", "cellar", "room2")
+    table[620:, 1] += 20
+    script.run(ROOMS, table[:300]).run(names, table[300:635])
+    script.rename = {"cellar": "room1"}
+    script.restart()
+    script.restart()
+    assert not script.run(names, table[635:636]).on("stat")[-1]["alarm"]

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from edged.incidents.events import PRIORITIES, Priority
+from edged.service.http_settings import Http
 from edged.service.notify.matters import Kind, Point, Report, Word
 from edged.service.notify.notice import Line, Notice, Tone
-from edged.service.http_settings import Http
 from edged.text import list_names
 from edged.units import describe_duration
 

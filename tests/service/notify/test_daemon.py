@@ -81,7 +81,10 @@ def test_a_notice_outlasts_an_outage_and_a_kill_and_waits_for_nobody(tmp_path, b
         assert "flow" in added.wait_for("incident")["message"]
         assert "a target is gone, with news unsent" in daemon.log
         assert len(phone.taken) == 1
-        shown += [daemon.log, *(str(one.read_bytes()) for one in (tmp_path / "state").iterdir())]
+        shown += [
+            daemon.log,
+            *(str(one.read_bytes()) for one in tmp_path.glob("state/**/*") if one.is_file()),
+        ]
         assert not [one for one in shown if SECRET in one or phone.host in one]
 
 
