@@ -1,7 +1,7 @@
 """Run history through a bundle as the daemon would, and keep a trace of what happened."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from calib.close_ups import CloseUp, CloseUps
 from calib.history import History, HistoryOptions, Series, read_history
 from calib.history.grid import Grid
 from calib.history.notes import counted
@@ -18,7 +19,7 @@ from edged.errors import InputError
 from edged.incidents.settings import Rules
 from edged.ingest.aligner import Steps
 from edged.ingest.steps import Floats, ticks_of
-from edged.messages import Message, Speaker
+from edged.messages import Message, Payload, Speaker
 from edged.refit.progress import progress
 from edged.refit.roster import MOST_STREAMS
 from edged.refit.upkeep import Refitted
@@ -58,9 +59,26 @@ class Incident:
     """One incident, from raised to cleared. Steps are rows of the trace."""
 
     raised: int
-    cleared: int | None
-    messages: list[Message]
-    """Its `raised`, `updated` and `cleared` messages, which list the streams behind it."""
+    cleared: int | None = None
+    messages: list[Message] = field(default_factory=list)
+    """Its `raised`, `updated` and `cleared` messages."""
+    streams: dict[str, Payload] = field(default_factory=dict)
+    """All that it ever named, each as it was first described."""
+    close_up: CloseUp | None = None
+
+    @property
+    def cause(self) -> str:
+        """The stream that it named first."""
+        return next(iter(self.streams))
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.raised, self.cleared)
+
+    @property
+    def is_of_limit(self) -> bool:
+        """A fixed limit raised it, so it is outside the budget."""
+        return "limit" in self.streams[self.cause]
 
 
 @dataclass(frozen=True)
@@ -79,6 +97,10 @@ class Trace:
     """A row for each `bucket_steps` steps and a column for each name: the highest W."""
     learning: tuple[str, ...] = ()
     """What there is to say of its learning."""
+    unlearnt: int = 0
+    """The streams that a learning monitor does not watch yet, at the end."""
+    totals: frozenset[str] = frozenset()
+    """The running totals, whose curves are of their rate."""
 
     @property
     def times(self) -> Floats:
@@ -133,9 +155,13 @@ def replay(
     bundle: Bundle,
     options: Options | None = None,
     emit: Callable[[list[Message]], object] | None = None,
+    *,
+    draws: bool = False,
 ) -> Trace:
-    """Take every step. `emit` is given each step's messages."""
+    """Take every step. `emit` is given each step's messages. If it `draws`, curves are kept."""
     reporter = Reporter(bundle, matched.names, options or plain_options(bundle, "replay"))
+    close_ups = CloseUps(bundle.period_s)
+    reporter.curves = close_ups.curves if draws else None
     times, table = matched.steps
     bucket_steps = -(-len(times) // MOST_BUCKETS)
     in_use, upkeep = len(matched.names), reporter.upkeep
@@ -156,13 +182,18 @@ def replay(
         else:
             columns = upkeep.roster.columns
             peaks[columns] = np.maximum(peaks[columns], reporter.engine.detector.w[: columns.size])
-        for message in said if result.incidents else ():
-            if message.kind == "incident":
-                incident = incidents.setdefault(message.payload["id"], Incident(row, None, []))
-                incident.messages.append(message)
-                incident.cleared = row if message.payload["state"] == "cleared" else None
+        if result.incidents:
+            _follow(incidents, row, said, reporter)
+        if draws:
+            for message in (one for one in said if one.kind == "incident"):
+                close_ups.hear(message.payload, times[row])
+            close_ups.step(times[row], last=row == len(times) - 1)
         if emit is not None:
             emit(said)
+    for identity, close_up in close_ups.kept.items():
+        incidents[identity].close_up = close_up
+    learnt = progress(upkeep, reporter.time) if upkeep else {"streams": 0, "watched": 0}
+    totals = zip(reporter.names, reporter.engine.model.totals, strict=False)
     return Trace(
         matched,
         bundle.period_s,
@@ -174,7 +205,26 @@ def replay(
         bucket_steps,
         w,
         tuple(_describe_learning(reporter)),
+        learnt["streams"] - learnt["watched"],
+        frozenset(name for name, is_total in totals if is_total),
     )
+
+
+def _follow(
+    incidents: dict[str, Incident], row: int, said: list[Message], reporter: Reporter
+) -> None:
+    events = {event.id: event for event in reporter.result.incidents}
+    for message in (one for one in said if one.kind == "incident"):
+        payload = message.payload
+        incident = incidents.setdefault(payload["id"], Incident(row))
+        incident.messages.append(message)
+        incident.cleared = row if payload["state"] == "cleared" else None
+        for stream in payload["streams"]:
+            incident.streams.setdefault(stream["name"], stream)
+        # A message has no room for them all.
+        for cause in events[payload["id"]].causes[len(payload["streams"]) :]:
+            name = reporter.names[cause.index]
+            incident.streams.setdefault(name, {"name": name, "change": cause.change})
 
 
 def _describe_learning(reporter: Reporter) -> Iterator[str]:

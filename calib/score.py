@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.replay import Incident, Trace
 from edged.ingest.steps import start_of, tick_of
+from edged.kernels.arrays import Flags
 from edged.units import describe_duration
 
 LATE_STEPS = 5
@@ -41,7 +42,8 @@ class Score:
     """Those that overlap the data."""
     outside: int
     false_alarms: list[Incident]
-    healthy_steps: int
+    healthy: Flags
+    """The steps that are away from every event."""
     healthy_in_alarm: int
 
     @property
@@ -70,6 +72,6 @@ def score(trace: Trace, events: Sequence[tuple[float, float]]) -> Score:
         outcomes,
         outside=len(events) - len(outcomes),
         false_alarms=[incident for incident in trace.incidents if healthy[incident.raised]],
-        healthy_steps=int(healthy.sum()),
+        healthy=healthy,
         healthy_in_alarm=int((healthy & trace.in_alarm).sum()),
     )

@@ -5,6 +5,7 @@ history, and says what the bundle can catch.
 """
 
 import argparse
+import shlex
 import sys
 from pathlib import Path
 
@@ -40,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--report", type=Path, metavar="R.html", help="also draw the history in one HTML file"
     )
+    options.add_all_argument(parser)
     options.add_seed_argument(parser)
     options.add_budget_arguments(parser)
     options.add_statistic_arguments(parser, default_local="adaptive")
@@ -48,11 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from calib.calibrate import calibrate
-    from calib.fitting.from_history import fit_history, report_fit
+    from calib.fitting.from_history import fit_history
     from calib.history import read_history
     from calib.history.events import read_events
     from calib.history.files import find_files
     from calib.history.notes import Notes
+    from calib.lines import printed
+    from calib.report import write_report
     from edged.bundle import save_bundle
     from edged.detect.calibration import Bundle
 
@@ -81,16 +85,21 @@ def run(args: argparse.Namespace) -> None:
     zone = reading.timezone or "UTC"
     try:
         arl0 = options.read_arl0(args, period_s)
-        fitted = fit_history(history, skips, period_s, zone, simulate)
+        bundle, account = fit_history(
+            history, skips, period_s, zone, simulate, draws=bool(args.report)
+        )
     except InputError:
         # There will be no summary, and the cause is often in how the files were read.
         for note in history.notes:
             print(note, file=sys.stderr)
         raise
-    save_bundle(fitted.bundle, args.output)
-    print(*fitted.summary, f"Wrote {args.output}.", sep="\n", file=sys.stderr)
+    save_bundle(bundle, args.output)
+    see_all = f"run: calib inspect {shlex.quote(str(args.output))} --all"
+    summary = printed(account.lines(), see_all, whole=args.all)
+    print(*summary, f"Wrote {args.output}.", sep="\n", file=sys.stderr)
     if args.report:
-        report_fit(fitted, args.report, f"Fit of {args.output.name}", reading.timezone)
+        see_all = f"calib inspect {shlex.quote(args.output.name)} --all"
+        write_report(args.report, f"Fit of {args.output.name}", account, see_all)
         print(f"Wrote {args.report}.", file=sys.stderr)
 
 

@@ -49,6 +49,10 @@ def check_writable(path: Path, others: Iterable[Path | None] = ()) -> None:
         raise InputError(f"{path}: cannot write in {path.parent}; make that folder or give another")
 
 
+def add_all_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--all", action="store_true", help="print the summary's lists whole")
+
+
 def add_seed_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed",

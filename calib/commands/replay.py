@@ -11,8 +11,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
-from calib.commands.options import check_writable, number
+from calib.commands.options import add_all_argument, check_writable, number
 from calib.history.options import HistoryOptions, add_history_arguments
 from edged.command import argument
 from edged.errors import InputError
@@ -60,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--report", type=Path, metavar="R.html", help="also draw the replay in one HTML file"
     )
+    add_all_argument(parser)
     add_history_arguments(parser)
 
 
@@ -67,10 +69,13 @@ def run(args: argparse.Namespace) -> None:
     from calib.history.events import read_events
     from calib.history.files import find_files
     from calib.history.notes import Notes
+    from calib.lines import Line, printed
     from calib.replay import match, plain_options, replay
-    from calib.replay_summary import describe_replay, describe_score
-    from calib.report import write_report
+    from calib.replay_summary import describe_left_out, describe_notes, describe_reading
+    from calib.report import Account, write_report
     from calib.score import score
+    from calib.tally import rank_streams
+    from calib.verdict.of_replay import judge_replay
     from edged.messages import Message, encode
 
     def emit(said: list[Message]) -> None:
@@ -87,25 +92,26 @@ def run(args: argparse.Namespace) -> None:
     if not args.config:
         settings = plain_options(bundle, monitor.name, settings.rules)
     events = read_events(args.events, options) if args.events else None
-    trace = replay(match(history, bundle, learns=monitor.learns), bundle, settings, emit)
+    matched = match(history, bundle, learns=monitor.learns)
+    trace = replay(matched, bundle, settings, emit, draws=bool(args.report))
     sys.stdout.flush()
     if monitor.false_alarm_every:
         bundle = replace(bundle, arl0=monitor.false_alarm_every / bundle.period_s)
     scored = None if events is None else score(trace, events)
-    summary = [*describe_replay(history, bundle, trace)]
-    if scored:
-        summary += describe_score(scored, bundle)
-    print(*summary, sep="\n", file=sys.stderr)
+    zone = ZoneInfo(options.timezone or monitor.timezone or "UTC")
+    streams = rank_streams(trace, bundle, history.on_change)
+    verdict = judge_replay(history, bundle, trace, streams, scored, zone)
+    notes = [
+        describe_reading(history, trace.times, bundle.period_s),
+        *describe_notes(history),
+        *describe_left_out(history.left_out),
+        *map(Line, trace.learning),
+    ]
+    account = Account(verdict, notes, trace, streams, zone, scored)
+    print(*printed(account.lines(), "add --all.", whole=args.all), sep="\n", file=sys.stderr)
     if args.report:
-        write_report(
-            args.report,
-            title=f"Replay through {monitor.bundle.name}" if monitor.bundle else "Learning replay",
-            trace=trace,
-            summary=summary,
-            score=scored,
-            left_out=history.left_out,
-            timezone=options.timezone,
-        )
+        title = f"Replay through {monitor.bundle.name}" if monitor.bundle else "Learning replay"
+        write_report(args.report, title, account, "the same calib replay with --all")
         print(f"Wrote {args.report}.", file=sys.stderr)
 
 

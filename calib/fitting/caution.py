@@ -7,12 +7,11 @@ import math
 
 import numpy as np
 
+from calib.verdict.of_data import LEAST_ALARMS
 from edged.detect.calibration import Bundle
 from edged.detect.lane_evidence import ORDINARY
 from edged.kernels.arrays import Floats, Integers, Singles
 
-LEAST_ALARMS = 3
-"""A history tests the budget if it is long enough for so many false alarms."""
 STEADY_GROWTH, RESTLESS_GROWTH = 0.06, 0.19
 """Beyond its history, a plant's highest peaks grow as this power of time. If it is steady, that is
 about as those of normal noise do."""

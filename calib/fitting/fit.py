@@ -26,6 +26,7 @@ from edged.learn.past import Past
 from edged.learn.sample import LEAST_VALUES
 from edged.model.cleaning import Given
 from edged.model.parameters import Parameters
+from edged.units import describe_duration
 
 # A stream's highest peak is worth telling of if it is so many times its usual one.
 _BLUNTING, _MOST_LISTED = 2.0, 6
@@ -43,6 +44,13 @@ class Fit:
     """Each stream's rows that are nothing like its others."""
     peaks: list[tuple[int, int]]
     """The row and stream of the few sharp changes, if any, that cost much sensitivity."""
+
+    def duration(self, steps: float) -> str:
+        return describe_duration(steps * self.bundle.period_s)
+
+    def range_of(self, stream: int) -> tuple[float, float]:
+        """Return the lowest and the highest reading that was learnt as normal."""
+        return float(self.parameters.lowest[stream]), float(self.parameters.highest[stream])
 
 
 def fit(

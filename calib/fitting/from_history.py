@@ -1,20 +1,24 @@
-"""A fit as the user meets it: history in, and a bundle, a summary and a report out."""
+"""A fit as the user meets it: history in, and a bundle and the account of it out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from calib.fitting.fit import Fit, fit
-from calib.fitting.sensitivity import smallest_catches
+from calib.fitting.findings import judge_fit
+from calib.fitting.fit import fit
+from calib.fitting.sensitivity import find_sensitivity
 from calib.fitting.summary import describe_fit, describe_streams
-from calib.fitting.trial import Trial, try_on_history
+from calib.fitting.trial import try_on_history
 from calib.history import History
 from calib.history.grid import Grid
 from calib.history.notes import counted
-from calib.replay_summary import describe_reading
-from calib.report import write_report
+from calib.lines import Line, printed, spelled
+from calib.replay_summary import describe_left_out, describe_notes, describe_reading
+from calib.report import Account
+from calib.seen import mark_history
+from calib.tally import rank_streams
 from edged.detect.calibration import Bundle
 from edged.ingest.aligner import Steps
 from edged.ingest.means import scatter
@@ -23,22 +27,15 @@ from edged.learn.sample import LEAST_VALUES
 _CELL_BYTES = 28  # the table, the copy that is learnt from, and three ratios in the rehearsal
 
 
-@dataclass(frozen=True)
-class Fitted:
-    bundle: Bundle
-    summary: list[str]
-    left_out: dict[str, str]
-    fit: Fit
-    trial: Trial
-
-
 def fit_history(
     history: History,
     skips: Sequence[tuple[float, float]],
     period_s: float,
     timezone: str,
     calibrate: Callable[[int], Bundle],
-) -> Fitted:
+    *,
+    draws: bool = False,
+) -> tuple[Bundle, Account]:
     """`skips` are times to leave out. `calibrate` simulates so many ideal streams.
 
     The history is emptied once it is aligned, since it takes a quarter of the memory.
@@ -49,7 +46,7 @@ def fit_history(
     tabled = [n for n in names if np.isfinite(held.streams[n].values).sum() >= LEAST_VALUES]
     tabled = tabled or names[:1]
     steps = grid.align(history, {name: held.streams[name] for name in tabled})
-    summary = [describe_reading(history, steps.times, period_s), *held.notes]
+    notes = [describe_reading(history, steps.times, period_s), *describe_notes(held)]
     history.streams.clear()
     held.streams.clear()
     skipped = np.zeros(steps.times.size, np.bool_)
@@ -57,29 +54,27 @@ def fit_history(
         skipped |= (steps.times + period_s > start) & (steps.times <= end)
     if skips:
         hint = "" if skipped.any() else " None of those times is in the history; check --timezone."
-        summary.append(f"Skipped {counted(int(skipped.sum()), 'step')}.{hint}")
+        notes.append(Line(f"Skipped {counted(int(skipped.sum()), 'step')}.{hint}"))
 
     fitted = fit(tabled, steps, skipped, period_s=period_s, timezone=timezone, calibrate=calibrate)
     kept = set(fitted.names)
-    few = f"fewer than {LEAST_VALUES} readings to learn from"
-    left_out = history.left_out | {name: few for name in names if name not in kept}
+    few = [name for name in names if name not in kept]
     if len(kept) < len(tabled):
         steps = Steps(steps.times, steps.values.compress([name in kept for name in tabled], axis=1))
-    trial = try_on_history(fitted, steps)
-    summary += describe_fit(fitted, trial, left_out, smallest_catches(fitted, steps.values))
-    scatters = dict(zip(fitted.names, map(scatter, steps.values.T), strict=True))
-    made = fitted.bundle.made | {"summary": summary, "scatter": scatters}
-    bundle = replace(fitted.bundle, ignored=tuple(left_out), made=made)
-    return Fitted(bundle, summary, left_out, fitted, trial)
-
-
-def report_fit(fitted: Fitted, path: Path, title: str, timezone: str | None) -> None:
-    write_report(
-        path,
-        title=title,
-        trace=fitted.trial.trace,
-        summary=fitted.summary,
-        stream_notes=describe_streams(fitted.fit),
-        left_out=fitted.left_out,
-        timezone=timezone,
+    trial = try_on_history(fitted, steps, draws=draws)
+    streams = rank_streams(trial.trace, fitted.bundle, history.on_change)
+    sensitivity = find_sensitivity(fitted, steps.values)
+    notes += describe_left_out(history.left_out)
+    notes += describe_fit(fitted, trial, sensitivity.catches)
+    verdict = judge_fit(fitted, trial, streams, sensitivity, few)
+    account = Account(
+        verdict, notes, trial.trace, streams, ZoneInfo(timezone), None, describe_streams(fitted)
     )
+    lines = account.lines()
+    made = fitted.bundle.made | {
+        "summary": printed(lines, "add --all.", whole=False),
+        "whole_summary": list(spelled(lines, whole=True)),
+        "scatter": dict(zip(fitted.names, map(scatter, steps.values.T), strict=True)),
+        "history": mark_history(fitted.names, steps, skipped),
+    }
+    return replace(fitted.bundle, ignored=(*history.left_out, *few), made=made), account

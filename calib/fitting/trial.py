@@ -17,18 +17,17 @@ class Trial:
     """The rows that raise an incident, but for those in times that were left out as not healthy."""
 
 
-def try_on_history(fit: Fit, steps: Steps) -> Trial:
+def try_on_history(fit: Fit, steps: Steps, *, draws: bool) -> Trial:
     """`steps` has a column for each of the bundle's streams."""
     names = fit.names
-    trace = replay(Matched(names, steps, missing=(), unknown=()), fit.bundle)
+    trace = replay(Matched(names, steps, missing=(), unknown=()), fit.bundle, draws=draws)
     set_aside = dict(zip(names, fit.set_aside, strict=True))
     rows = [
         incident.raised
         for incident in trace.incidents
         if fit.used[incident.raised]
         and not any(
-            spell.start <= incident.raised < spell.stop
-            for spell in set_aside[incident.messages[0].payload["streams"][0]["name"]]
+            spell.start <= incident.raised < spell.stop for spell in set_aside[incident.cause]
         )
     ]
     return Trial(trace, np.array(rows, np.int64))

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.history.notes import FEW_NAMES, first_few
 from calib.history.series import History, Series
 from edged.ingest.steps import ticks_of
 from edged.kernels.arrays import Floats, Integers
-from edged.text import list_names
 
 _ENOUGH_CHANGES = 20
 # A restart or a heartbeat stores a value again, but hardly ever soon after the last.
@@ -59,10 +59,14 @@ def hold_changes(history: History, period_s: float) -> History:
         held = np.repeat(ticks - first_rows, lengths) + np.arange(lengths.sum())
         streams[name] = Series(held * period_s, np.repeat(values, lengths))
     note = (
-        f"{list_names(history.on_change, 3)}: stored only on change, it seems, so each value was "
+        f"{first_few(history.on_change)}: stored only on change, it seems, so each value was "
         "held until the next, as a sensor that reports on a clock would send it."
     )
-    return replace(history, streams=streams, notes=[*history.notes, note], on_change=())
+    behind = history.behind_notes | {
+        note: [*history.on_change] * (len(history.on_change) > FEW_NAMES)
+    }
+    notes = [*history.notes, note]
+    return replace(history, streams=streams, notes=notes, on_change=(), behind_notes=behind)
 
 
 def held_steps(history: History, period_s: float) -> int:

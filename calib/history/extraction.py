@@ -9,7 +9,7 @@ import numpy as np
 from calib.history.cells import UNREADABLE
 from calib.history.files import File
 from calib.history.layout import Layout
-from calib.history.notes import Notes, counted, quoted
+from calib.history.notes import Notes, counted, first_few, quoted
 from calib.history.series import Series
 from calib.history.table import Values
 from calib.history.text import Codes, Text
@@ -18,7 +18,7 @@ from calib.history.vocabulary import is_loggers_own
 from edged.errors import InputError
 from edged.ingest.quality import names_mark
 from edged.kernels.arrays import Flags, Floats, Integers
-from edged.text import list_names, printable
+from edged.text import printable
 from edged.units import format_time
 
 _HOUR = 3600.0
@@ -118,12 +118,18 @@ def _note_marks(layout: Layout, usable: Flags, notes: Notes) -> None:
     table = layout.table
     if marks := [mark for mark in layout.marks if (mark.bad & usable).any()]:
         rows = np.logical_or.reduce([mark.bad for mark in marks]) & usable
-        columns = list_names([table.names[mark.column] for mark in marks], 3)
-        text = f"{counted(rows.sum(), 'row')} of bad quality read as gaps, going by {columns}"
-        notes.add(table.file.place, text, kind="quality")
+        columns = [table.names[mark.column] for mark in marks]
+        text = f"{counted(rows.sum(), 'row')} of bad quality read as gaps"
+        notes.add(
+            table.file.place,
+            f"{text}, going by {first_few(columns)}",
+            kind="quality",
+            names=columns,
+        )
     elif layout.marks and not layout.keys:
-        columns = list_names([table.names[mark.column] for mark in layout.marks], 3)
-        notes.add(table.file.place, f"{columns}: read as quality marks, all good", kind="marks")
+        columns = [table.names[mark.column] for mark in layout.marks]
+        text = f"{first_few(columns)}: read as quality marks, all good"
+        notes.add(table.file.place, text, kind="marks", names=columns)
     used = {*layout.keys, *layout.values, *(mark.column for mark in layout.marks)}
     for index, name in enumerate(table.names):
         if index not in used and names_mark(name):

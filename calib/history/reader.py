@@ -13,7 +13,7 @@ from calib.history.layout import Layout, find_layouts
 from calib.history.loading import load_tables
 from calib.history.lone_marks import LoneMarks
 from calib.history.merging import Joiner, by_stream, name_by_file
-from calib.history.notes import Notes, quoted
+from calib.history.notes import Notes, first_few, quoted
 from calib.history.options import HistoryOptions
 from calib.history.period import infer_period
 from calib.history.recordings import without_version
@@ -62,7 +62,8 @@ def read_paths(paths: Sequence[Path], options: HistoryOptions, period_s: float |
         (series for name, series in streams.items() if name not in on_change),
         (streams[name] for name in on_change),
     )
-    return History(streams, left_out, notes.lines(), period_s, readings, tuple(on_change))
+    lines = notes.lines()
+    return History(streams, left_out, list(lines), period_s, readings, tuple(on_change), lines)
 
 
 def _layouts(paths: Sequence[Path], options: HistoryOptions, notes: Notes) -> Iterator[Layout]:
@@ -115,8 +116,8 @@ def _pieces(
         if not table.has_header and not layout.keys and len(layout.values) > 1:
             notes.add(table.file.place, "there is no header, so streams are named by column number")
         if "entity_id" not in table.names and (doubted := layout.doubted(times)):
-            text = f"the text in {list_names(doubted)} was ignored; if it tells sensors apart"
-            notes.add(table.file.place, f"{text}, call that column 'tag'")
+            text = f"the text in {first_few(doubted)} was ignored; if it tells sensors apart"
+            notes.add(table.file.place, f"{text}, call that column 'tag'", names=doubted)
         marks.add(layout, times, names, groups)
         yield from extract(layout, times, names, groups, notes)
         table.reader.finish(notes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -27,3 +27,5 @@ class History:
     readings: int
     on_change: tuple[str, ...] = ()
     """The streams that were stored only when they changed."""
+    behind_notes: dict[str, list[str]] = field(default_factory=dict)
+    """By note, the whole of a list that it cuts short."""

@@ -1,15 +1,15 @@
 """The horizontal axis that pictures share: steps from left to right, labelled with their times."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
+from calib.replay_summary import local, local_time
 from calib.report.markup import Html, tag
 from edged.ingest.steps import LONGEST_HOLE
 from edged.kernels.arrays import Floats, Integers
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _DAY = 86400
 _MOST_TICKS = 8
 _SPACINGS = (
@@ -46,12 +46,10 @@ class Axis:
         return np.flatnonzero(np.diff(self.times) > LONGEST_HOLE * self.period_s) + 1
 
     def local(self, time: float) -> datetime:
-        return (_EPOCH + timedelta(seconds=time)).astimezone(self.zone)
+        return local(time, self.zone)
 
     def describe(self, time: float) -> str:
-        moment = self.local(time)
-        seconds = f":{moment:%S}" if self.period_s % 60 else ""
-        return f"{moment:%Y-%m-%d %H:%M}{seconds}"
+        return local_time(time, self.zone, self.period_s)
 
     def ticks(self) -> list[tuple[float, str]]:
         """Return round local times, each with its share of the width and its label."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.report.axis import Axis
 from calib.report.markup import Html, brief, joined, number, tag
+from edged.curves import BAND, Curve
 from edged.kernels.arrays import Flags, Floats, Integers
 
 WIDTH = HEIGHT = 1000
@@ -33,26 +34,77 @@ def g_chart(axis: Axis, g: Floats, h: float, bands: Bands) -> Html:
     ticks = np.array([floor, floor + span / 2, h, *high])
     y = round(HEIGHT * (1 - limit_at))
     limit = tag("path.limit", d=f"M0 {y}H{WIDTH}")
-    label = tag("span.limit", "limit h", style=f"bottom:{limit_at:.0%}")
+    label = tag("span.limit", "limit", style=f"bottom:{limit_at:.0%}")
     labels = [brief(tick) for tick in ticks]
-    return _chart("tall", "G over time", axis, g, height, ticks, labels, bands, limit, label)
+    shapes = joined([limit, tag("path.line", d=_envelope(axis, g, height))])
+    return _chart("tall", "G over time", axis, height, ticks, labels, bands, shapes, label)
 
 
 def value_chart(axis: Axis, name: str, column: Floats, bands: Bands) -> Html:
     values = column[axis.rows]
     if np.isnan(values).all():
         return tag("p.about", "No readings here.")
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    height, ticks, labels = _scale(float(np.nanmin(values)), float(np.nanmax(values)))
+    line = tag("path.line", d=_envelope(axis, values, height))
+    return _chart("", f"{name} over time", axis, height, ticks, labels, bands, line)
+
+
+def expectation_chart(
+    axis: Axis,
+    name: str,
+    curve: Curve,
+    steps: Integers,
+    bands: Bands,
+    unit: str = "",
+    limit: float | None = None,
+) -> Html:
+    """Draw value against expected. `steps` has each point's place on the axis."""
+    value, expected, spread = (one.astype(float) for one in curve[1:])
+    if np.isnan(value).all():
+        return tag("p.about", "No readings here.")
+    kept = _extremes(steps * axis.most_buckets // len(axis.times), value)
+    value, expected, reach = value[kept], expected[kept], BAND * spread[kept]
+    x = np.round((steps[kept] + 0.5) * WIDTH / len(axis.times)).astype(np.int64)
+    limits = np.array([] if limit is None else [limit])
+    drawn = np.concatenate([value, expected, expected - reach, expected + reach, limits])
+    height, ticks, labels = _scale(float(np.nanmin(drawn)), float(np.nanmax(drawn)))
+
+    def points(values: Floats, first: int, end: int) -> list[str]:
+        ys = _y(height(values[first:end]))
+        return [f"{a} {b}" for a, b in zip(x[first:end], ys, strict=True)]
+
+    def line(values: Floats) -> str:
+        # "h0" makes a dot of a point that stands alone.
+        return "".join(f"M{' '.join(points(values, *run))}h0" for run in runs(~np.isnan(values)))
+
+    band = "".join(
+        f"M{' '.join(points(expected + reach, *run) + points(expected - reach, *run)[::-1])}z"
+        for run in runs(~np.isnan(expected + reach))
+    )
+    shapes = [
+        tag("path.band", d=band),
+        tag("path.expected", d=line(expected)),
+        *(tag("path.limit", d=f"M0 {y}H{WIDTH}") for y in _y(height(limits))),
+        tag("path.value", d=line(value)),
+    ]
+    about, label = f"{name} against its expected value", tag("span.unit", unit) if unit else ""
+    return _chart("close", about, axis, height, ticks, labels, bands, joined(shapes), label)
+
+
+def _extremes(buckets: Integers, values: Floats) -> Integers:
+    """Return the places of the lowest and the highest value of each bucket, in order."""
+    firsts = np.flatnonzero(np.diff(buckets, prepend=-1))
+    return np.union1d(*(np.lexsort((sign * values, buckets))[firsts] for sign in (1, -1)))
+
+
+def _scale(low: float, high: float) -> tuple[Callable[[Floats], Floats], Floats, list[str]]:
+    """Return the height of a value, as a share, and the ticks with their labels."""
     ticks = _round_values(low, high)
     margin = 0.08 * (high - low) or max(1.0, abs(low))
     # Enough digits to tell the ticks apart, as for a meter that stands at 1,000,003.
     size = float(np.abs(ticks).max()) / (ticks[1] - ticks[0]) if len(ticks) > 1 else 1000
     labels = [number(tick, min(12, max(4, int(math.log10(size)) + 2))) for tick in ticks]
-
-    def height(values: Floats) -> Floats:
-        return (values - low + margin) / (high - low + 2 * margin)
-
-    return _chart("", f"{name} over time", axis, values, height, ticks, labels, bands)
+    return lambda values: (values - low + margin) / (high - low + 2 * margin), ticks, labels
 
 
 def canvas(about: str, *shapes: str, height: int = HEIGHT) -> Html:
@@ -87,24 +139,22 @@ def _chart(
     kind: str,
     about: str,
     axis: Axis,
-    values: Floats,
     height: Callable[[Floats], Floats],
     ticks: Floats,
     labels: list[str],
     bands: Bands,
-    shape: str = "",
+    shapes: str,
     label: str = "",
 ) -> Html:
     grid = "".join(f"M0 {y}H{WIDTH}" for y in _y(height(ticks)))
     grid += "".join(f"M{WIDTH * share:.1f} 0V{HEIGHT}" for share, _ in axis.ticks())
-    holes = np.unique(axis.holes() * WIDTH // len(values))
+    holes = np.unique(axis.holes() * WIDTH // len(axis.times))
     svg = canvas(
         about,
         tag("path.grid", d=grid),
         band_shapes(axis, bands),
         tag("path.hole", d="".join(f"M{x} 0V{HEIGHT}" for x in holes)) if len(holes) else "",
-        shape,
-        tag("path.line", d=_envelope(axis, values, height)),
+        shapes,
     )
     spans = (
         tag("span", text, style=f"bottom:{share:.1%}")

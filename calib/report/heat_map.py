@@ -5,7 +5,7 @@ import numpy as np
 from calib.replay import Trace
 from calib.report.axis import Axis
 from calib.report.charts import WIDTH, canvas, runs
-from calib.report.markup import Html, number, stream_name, tag
+from calib.report.markup import Html, stream_name, tag
 from edged.kernels.arrays import Integers, Singles
 
 MOST_ROWS = 40
@@ -26,7 +26,7 @@ def heat_map(trace: Trace, axis: Axis, ranking: Integers) -> Html:
     labels = [tag("li", stream_name(names[column]), title=names[column]) for column in shown]
     if len(others := ranking[len(shown) :]):
         rows.append(w[others].max(axis=0))
-        labels.append(tag("li.others", tag("bdi", f"{len(others):,} others")))
+        labels.append(tag("li.others", tag("bdi", "all the others")))
 
     bounds = _bounds(trace, w)
     levels = np.searchsorted(bounds, np.array(rows), "right")
@@ -40,14 +40,12 @@ def heat_map(trace: Trace, axis: Axis, ranking: Integers) -> Html:
             for start, end in runs(line == level)
         )
         shapes.append(tag(f"path.heat.level{level}", d="".join(cells)))
-    svg = canvas("W of each stream over time", *shapes, height=_ROW * len(rows))
-    keys = (
-        tag("li", tag(f"i.level{level + 1}"), number(bound)) for level, bound in enumerate(bounds)
-    )
+    svg = canvas("How unusual each stream was over time", *shapes, height=_ROW * len(rows))
+    keys = tag("li", *(tag(f"i.level{level}") for level in range(1, _LEVELS + 1)))
     return tag(
         "div",
         tag("div.chart.map", tag("ul.names", *labels), tag("div.plot", svg), axis.labels()),
-        tag("ul.legend", tag("li", "W above"), *keys),
+        tag("ul.legend", tag("li", "a little unusual"), keys, tag("li", "very unusual")),
     )
 
 

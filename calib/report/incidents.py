@@ -1,120 +1,118 @@
-"""The list of incidents, each with a close-up of the streams behind it."""
+"""The list of incidents, each with its streams' value against expected."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from calib.replay import Incident, Trace
+from calib.close_ups import MOST_STREAMS, since_of
+from calib.replay import Incident
+from calib.replay_summary import describe_course
+from calib.report.account import Account
 from calib.report.axis import Axis
-from calib.report.charts import Bands, value_chart
-from calib.report.markup import Html, brief, joined, stream_name, tag
-from calib.score import Score
-from edged.units import describe_duration
+from calib.report.charts import expectation_chart
+from calib.report.markup import Html, folded, joined, legend, rest_of, stream_name, tag
+from edged.curves import Curve
+from edged.messages import Payload
 from edged.wording import change
 
-_MOST_LISTED = 200
-_MOST_CLOSE_UPS = 20
-_NAMED_IN_LINE = 3
-_NAMED_IN_FULL = 12
-_OPEN_LINES = 12
+_MOST_LISTED, _MOST_CURVES, _MOST_NAMED = 1000, 400, 5000
+_OPEN_LINES, _OPEN_INCIDENTS, _OPEN_STREAMS = 10, 2, 3
+_KEYS = (
+    ("line", "value"),
+    ("expected", "expected"),
+    ("band", "where about 19 healthy readings in 20 fall"),
+    ("alarm", "incident open"),
+)
 
 
-@dataclass(frozen=True)
-class Episode:
-    """An incident, with what all its messages said taken together."""
-
-    incident: Incident
-    rows: slice
-    peak_g: float
-    streams: list[dict[str, Any]]
-    """Those named as it was raised, then those that joined. Each as it was first described."""
-
-
-def find_episodes(trace: Trace) -> list[Episode]:
-    episodes = []
-    for incident in trace.incidents:
-        streams: dict[str, dict[str, Any]] = {}
-        for message in incident.messages:
-            for stream in message.payload["streams"]:
-                streams.setdefault(stream["name"], stream)
-        rows = slice(
-            incident.raised, len(trace.g) if incident.cleared is None else incident.cleared
+def incident_list(account: Account, axis: Axis, see_all: str) -> Html:
+    incidents = account.trace.incidents
+    drawn_first = sorted(incidents, key=lambda one: one.close_up is None)
+    listed = sorted(drawn_first[:_MOST_LISTED], key=lambda one: one.raised)
+    drawn = sum(one.close_up is not None for one in listed)
+    curves = _share(
+        _MOST_CURVES, [min(len(one.streams), MOST_STREAMS) for one in drawn_first[:drawn]]
+    )
+    named = _share(_MOST_NAMED, [len(one.streams) for one in listed])
+    false = {one.raised for one in account.score.false_alarms} if account.score else set()
+    lines = [
+        tag(
+            "details.alarm-line",
+            _line(account, axis, one, is_false=one.raised in false),
+            tag("div", _streams(account, axis, one, curves, named, see_all)),
+            **({"open": ""} if place < _OPEN_INCIDENTS else {}),
         )
-        peak = float(np.nanmax(trace.g[rows], initial=trace.g[incident.raised]))
-        episodes.append(Episode(incident, rows, peak, list(streams.values())))
-    return episodes
-
-
-def incident_list(
-    trace: Trace, axis: Axis, episodes: list[Episode], bands: Bands, score: Score | None
-) -> Html:
-    strongest = sorted(range(len(episodes)), key=lambda index: -episodes[index].peak_g)
-    close_ups = set(strongest[:_MOST_CLOSE_UPS])
-    false = {incident.raised for incident in score.false_alarms} if score else set()
-    lines = []
-    for index in sorted(strongest[:_MOST_LISTED]):
-        episode = episodes[index]
-        detail = _close_up(trace, axis, episode, bands) if index in close_ups else ""
-        line = _line(trace, axis, episode, is_false=episode.incident.raised in false)
-        lines.append(tag("details.alarm-line", line, tag("div", _streams(axis, episode), detail)))
-    headings = (tag("span", text) for text in ("Raised", "Lasted", "Peak G", "Streams"))
-    shown, more = lines[:_OPEN_LINES], lines[_OPEN_LINES:]
-    if more:
-        shown.append(tag("details.more", tag("summary", f"{len(more):,} more"), *more))
-    if len(lines) < len(episodes):
-        shown.append(tag("p.about", f"These are the strongest {len(lines)} of {len(episodes):,}."))
-    return joined([tag("div.alarm-head", *headings), *shown])
-
-
-def _line(trace: Trace, axis: Axis, episode: Episode, *, is_false: bool) -> Html:
-    incident, times = episode.incident, trace.times
-    lasted = "to the end"
-    if incident.cleared is not None:
-        lasted = describe_duration(times[incident.cleared] - times[incident.raised])
-    named = [
-        tag("span.change", stream_name(stream["name"]), " ", tag("em", stream["change"]))
-        for stream in episode.streams[:_NAMED_IN_LINE]
+        for place, one in enumerate(listed)
     ]
-    if more := len(episode.streams) - len(named):
-        named.append(tag("em", f"and {more:,} more"))
-    if is_false:
-        named.append(tag("span.badge.warn", "no known event"))
+    undrawn = (
+        f"To keep this file small, {drawn:,} have curves: the first that each stream caused. "
+        "A report on a shorter time draws the others."
+    )
+    return joined(
+        [
+            legend(_KEYS),
+            tag("p.about", undrawn) if drawn < len(listed) else "",
+            folded(lines, _OPEN_LINES, joined),
+            rest_of(len(lines), len(incidents), see_all),
+        ]
+    )
+
+
+def _share(room: int, wants: list[int]) -> int:
+    """Return the most that each may have, so that all together fit in the room."""
+    for place, want in enumerate(sorted(wants)):
+        if want * (len(wants) - place) > room:
+            return room // (len(wants) - place)
+        room -= want
+    return max(wants, default=0)
+
+
+def _line(account: Account, axis: Axis, incident: Incident, *, is_false: bool) -> Html:
+    count = len(incident.streams)
     return tag(
         "summary",
-        tag("b", axis.describe(times[incident.raised])),
-        tag("span", lasted),
-        tag("span.peak", brief(episode.peak_g)),
-        tag("span.named", *named),
+        tag("b", axis.describe(axis.times[incident.raised])),
+        tag("span.lasted", describe_course(incident, account.trace)),
+        tag(
+            "span.named",
+            tag(
+                "span", stream_name(incident.cause), " ", _change(incident.streams[incident.cause])
+            ),
+            tag("span.badge", f"{count:,} streams") if count > 1 else "",
+            tag("span.badge.warn", "no known event") if is_false else "",
+        ),
     )
 
 
-def _streams(axis: Axis, episode: Episode) -> Html:
-    items = [
-        tag("li", stream_name(one["name"]), f" {change(one)}, since {axis.describe(_since(one))}")
-        for one in episode.streams[:_NAMED_IN_FULL]
-    ]
-    if more := len(episode.streams) - len(items):
-        items.append(tag("li", f"and {more:,} more"))
-    return tag("ul.since", *items)
-
-
-def _close_up(trace: Trace, axis: Axis, episode: Episode, bands: Bands) -> Html:
-    streams = episode.streams[:_NAMED_IN_LINE]
-    since = min(map(_since, streams), default=np.inf)
-    began = min(episode.rows.start, int(np.searchsorted(trace.times, since)))
-    margin = max(60, episode.rows.stop - began)
-    near = replace(
-        axis, rows=slice(max(0, began - margin), episode.rows.stop + margin // 2), most_buckets=300
-    )
+def _streams(
+    account: Account, axis: Axis, incident: Incident, most_curves: int, most: int, see_all: str
+) -> Html:
+    curves = incident.close_up.curves() if incident.close_up else {}
     figures = []
-    for name in (stream["name"] for stream in streams):
-        column = trace.matched.values_of(trace.matched.names.index(name))
-        chart = value_chart(near, name, column, bands)
-        figures.append(tag("figure", tag("figcaption", stream_name(name)), chart))
-    return joined(figures)
+    for place, (name, stream) in enumerate(list(incident.streams.items())[:most]):
+        since = f", since {axis.describe(since_of(stream))}" if "since" in stream else ""
+        caption = tag("figcaption", stream_name(name), " ", _change(stream, since))
+        chart = ""
+        if name in curves and place < most_curves:
+            chart = _chart(account, axis, incident, stream, curves[name])
+        figures.append(tag("figure", caption, chart))
+    rest = rest_of(len(figures), len(incident.streams), see_all)
+    return joined([folded(figures, _OPEN_STREAMS, joined), rest])
 
 
-def _since(stream: dict[str, Any]) -> float:
-    return datetime.fromisoformat(stream["since"]).timestamp()
+def _change(stream: Payload, since: str = "") -> Html:
+    return tag("em", change(stream), since)
+
+
+def _chart(account: Account, axis: Axis, incident: Incident, stream: Payload, curve: Curve) -> Html:
+    rows = np.searchsorted(axis.times, curve.times)
+    near = replace(axis, rows=slice(rows[0], rows[-1] + 1), most_buckets=120)
+    is_open = np.zeros(len(axis.times), bool)
+    is_open[incident.rows] = True
+    unit = stream.get("unit", "")
+    if stream["name"] in account.trace.totals:
+        unit = f"{unit.removesuffix('/h') or 'rise'} per hour"
+    limit = None if stream["name"] in account.trace.totals else stream.get("limit")
+    return expectation_chart(
+        near, stream["name"], curve, rows - rows[0], [("alarm", is_open)], unit, limit
+    )

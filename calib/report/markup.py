@@ -3,11 +3,13 @@
 import html
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 # Controls, the marks that reverse the direction of text, and what UTF-8 cannot hold.
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LONGEST_NAME = 200
+_Item = TypeVar("_Item")
 
 
 class Html(str):
@@ -45,6 +47,26 @@ def table(kind: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> 
         for row in rows
     )
     return tag("div.scroll", tag(f"table.{kind}", tag("thead", head), tag("tbody", *body)))
+
+
+def folded(items: Sequence[_Item], cut: int, wrap: Callable[[Sequence[_Item]], Html]) -> Html:
+    """Show the first few, and the others on a click."""
+    if cut and len(items) <= cut + 2:
+        return wrap(items)
+    label = tag("summary", f"Show the other {len(items) - cut:,}" if cut else "Show them all")
+    return joined([wrap(items[:cut]) if cut else "", tag("details.more", label, wrap(items[cut:]))])
+
+
+def rest_of(shown: int, count: int, see_all: str) -> Html:
+    """Say where a list is whole, if it is too long for the file. `see_all` is a command."""
+    if shown == count:
+        return Html()
+    text = f"This file has room for {shown:,} of {count:,}. To list them all, run "
+    return tag("p.about", text, tag("code", see_all), ".")
+
+
+def legend(keys: Iterable[tuple[str, str]]) -> Html:
+    return tag("ul.legend", *(tag("li", tag(f"i.{kind}"), text) for kind, text in keys))
 
 
 def section(identity: str, heading: str, about: str, *content: str) -> Html:

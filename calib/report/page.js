@@ -25,3 +25,13 @@ for (const plot of plots) {
     for (const cursor of cursors) cursor.hidden = true;
   });
 }
+
+// Paper cannot be clicked.
+let unfolded = [];
+addEventListener("beforeprint", () => {
+  unfolded = [...document.querySelectorAll("details:not([open])")];
+  for (const details of unfolded) details.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const details of unfolded) details.open = false;
+});

@@ -26,10 +26,10 @@ def scatter(values: Floats) -> float:
     return float(np.minimum(moves, np.quantile(moves, 0.9)).mean())
 
 
-def warn_of_means(
+def rougher_than_fitted(
     live: Mapping[str, tuple[Floats, Floats]], fitted: Mapping[str, float], period_s: float
-) -> str | None:
-    """Return a warning if most streams that report several times a step scatter more than before.
+) -> dict[str, float]:
+    """Return how many times as much they scatter, if most that report several times a step do.
 
     `live` has each stream's times and readings, and `fitted` its `scatter` in the history's steps.
     """
@@ -42,7 +42,13 @@ def warn_of_means(
             judged = values[present][last] if last.sum() > _ENOUGH_MOVES else values
             ratios[name] = scatter(judged) / fitted[name]
     rougher = {name: ratio for name, ratio in ratios.items() if ratio > _CALMER}
-    if 2 * len(rougher) <= len(ratios):
+    return rougher if 2 * len(rougher) > len(ratios) else {}
+
+
+def warn_of_means(
+    live: Mapping[str, tuple[Floats, Floats]], fitted: Mapping[str, float], period_s: float
+) -> str | None:
+    if not (rougher := rougher_than_fitted(live, fitted, period_s)):
         return None
     return (
         f"The bundle's history probably holds means over {describe_duration(period_s)}, not raw "
