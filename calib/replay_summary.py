@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from statistics import median
 
 from calib.history import History
-from calib.history.notes import counted
+from calib.history.notes import FEW_NAMES, counted, first_few
 from calib.lines import Line
 from calib.replay import Incident, Trace
 from calib.score import Score
@@ -47,7 +47,10 @@ def describe_left_out(left_out: Mapping[str, str]) -> Iterator[Line]:
     for name, reason in left_out.items():
         by_reason.setdefault(reason, []).append(name)
     if left_out:
-        items = [Line(reason, names) for reason, names in by_reason.items()]
+        items = [
+            Line(f"{first_few(names)}: {why}") if len(names) <= FEW_NAMES else Line(why, names)
+            for why, names in by_reason.items()
+        ]
         yield Line(f"Left out {counted(len(left_out), 'stream')}:", items=items)
 
 
@@ -60,7 +63,7 @@ def describe_incidents(trace: Trace, streams: Sequence[Stream], zone: tzinfo) ->
         yield Line("Streams that caused none", others, aside=True)
     count = counted(len(trace.incidents), "incident")
     if not trace.incidents:
-        yield Line(f"{count}.")
+        yield Line("No incidents.")
         return
     yield Line(
         f"{count}; in alarm {trace.in_alarm.mean():.1%} of the time. Times are in {zone}.",

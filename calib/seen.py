@@ -89,5 +89,5 @@ def _by_summary(times: Floats, columns: dict[str, Floats], bundle: Bundle) -> Se
             own = columns[name][rows]
             if (own := own[~np.isnan(own)]).size:
                 same += abs(np.median(own) - centre) < 0.002 * scale
-    sure = bool(2 * same > bundle.size)
+    sure = bool(3 * same > bundle.size)  # spells that were set aside move the others
     return Seen(rows & (sure or first > _FIRST_REAL_TIME), sure)

@@ -76,7 +76,7 @@ def events(tmp_path):
 def test_events_give_catches_delays_and_false_alarms(replay, events):
     _, printed, summary = replay("--events", events)
     delay = payloads(printed, "alarm")[0]["step"] - 100
-    assert f"Caught 1 of 2 events; the median delay is {delay} minutes." in summary
+    assert f"Caught 1 of 2 events; the typical delay is {delay} minutes." in summary
     assert "outside the data: 1 event" in summary
     # Each event, and the 30 steps after it, is not healthy time: 600 - 80 - 40 minutes.
     assert "1 false alarm in 8 hours of healthy time" in summary

@@ -12,7 +12,7 @@ from calib.history.notes import counted
 from calib.lines import Line
 from calib.tally import Stream
 from calib.verdict import Finding, Trust, Verdict, snippets
-from calib.verdict.of_data import LEAST_ALARMS, about, blind_spots, overrun, worst_offender
+from calib.verdict.of_data import LEAST_ALARMS, about, blind_spots, every, overrun, worst_offender
 from edged.learn.cycles import LEAST_SPANS_S
 from edged.learn.sample import LEAST_VALUES
 from edged.model.clock import DAY_S, WEEK_S
@@ -51,7 +51,7 @@ def _promise(fit: Fit) -> Finding:
     return Finding(
         Trust.YES,
         Line(
-            f"Expect about one false alarm every {fit.duration(fit.bundle.arl0)}, while the plant "
+            f"Expect about one false alarm {every(fit.bundle)}, while the plant "
             f"behaves as in these {fit.duration(fit.used.sum())}."
         ),
         "Before you rely on it, run calib replay on later readings, which it has not seen.",
@@ -59,13 +59,13 @@ def _promise(fit: Fit) -> Finding:
 
 
 def _too_short(fit: Fit) -> Iterator[Finding]:
-    steps, budget = int(fit.used.sum()), fit.duration(fit.bundle.arl0)
+    steps = int(fit.used.sum())
     needed = max(LEAST_ALARMS * fit.bundle.arl0, STEADY_AFTER)
     if steps >= needed:
         return
     what = (
-        f"The history is too short to back this budget: false alarms may come more often than "
-        f"every {budget}."
+        "The history is too short to back this budget: false alarms may come more often than "
+        f"{every(fit.bundle)}."
     )
     action = f"It has {fit.duration(steps)} of readings; add {fit.duration(needed - steps)} and "
     if steps < STEADY_AFTER:
@@ -186,12 +186,13 @@ def _insensitive(fit: Fit, sensitivity: Sensitivity) -> Iterator[Finding]:
         return
     ranges = {one: fit.range_of(one) for one in blind}
     low, high = ranges[blind[0]]
-    tried = f" It tried the {sensitivity.tried} likeliest streams." * sensitivity.has_untried
+    tried = f" Only the {sensitivity.tried} likeliest streams were tried." * sensitivity.has_untried
     yield Finding(
         Trust.NO if 2 * len(blind) > len(fit.names) else Trust.PARTLY,
         Line(
             f"In {counted(len(blind), 'stream')}, the smallest change that it can catch is outside "
-            f"the whole range of the history: one of that size went unseen for {within}.{tried}",
+            f"the whole range of the history: a shift to its far end went unseen for {within}."
+            f"{tried}",
             items=[
                 Line(f"{printable(fit.names[one])}, which ranges from {a:.6g} to {b:.6g}")
                 for one, (a, b) in ranges.items()

@@ -25,18 +25,18 @@ class Catch:
     amount: float
     """In the units of that stream."""
     steps: float
-    """The median delay."""
+    """The delay."""
 
 
 @dataclass(frozen=True)
 class Sensitivity:
     catches: list[Catch] | None
-    """The smallest shift that is named in most of a few streams, and a larger one.
+    """The smallest shift that is named in most of a few streams, and any that is caught sooner.
 
     None: no stream is fit to be shifted.
     """
     blind: list[int]
-    """The streams in which a shift as large as their whole range is not caught."""
+    """The streams in which not even a shift to the far end of their range is caught."""
     tried: int
     has_untried: bool
     """Some of those that were tried are blind, so others may be."""
@@ -46,8 +46,8 @@ def find_sensitivity(fit: Fit, values: Floats) -> Sensitivity:
     """`values` has the history's rows and the bundle's columns."""
     rows = np.flatnonzero(fit.used)[-WITHIN_STEPS - _LEAD_IN :]
     parameters, kinds = fit.parameters, fit.parameters.kinds
-    spreads, ranges = parameters.spread[LEVEL], parameters.highest - parameters.lowest
-    levels = ~(kinds.total | kinds.closed) & (ranges > 0)
+    spreads, lowest, highest = parameters.spread[LEVEL], parameters.lowest, parameters.highest
+    levels = ~(kinds.total | kinds.closed) & (highest > lowest)
     varying = np.flatnonzero(levels & np.isfinite(values[rows]).any(axis=0)).tolist()
     if not varying:
         return Sensitivity(None, [], 0, has_untried=False)
@@ -56,12 +56,18 @@ def find_sensitivity(fit: Fit, values: Floats) -> Sensitivity:
         return _delay(fit.bundle, fit.times[rows], values[rows], stream, shift)
 
     catches = _smallest(varying[:: -(-len(varying) // _STREAMS)], spreads, delay)
-    suspects = sorted(varying, key=lambda one: -spreads[one] / ranges[one])[:_SUSPECTS]
+    widest = {}
+    for one in varying:
+        level = float(np.nanmedian(values[rows, one]))
+        widest[one] = max(highest[one] - level, lowest[one] - level, key=abs)
+    suspects = sorted(varying, key=lambda one: -spreads[one] / abs(widest[one]))[:_SUSPECTS]
     examples = [catch.stream for catch in catches[:1]]
-    delays = {one: delay(one, ranges[one]) for one in dict.fromkeys(suspects + examples)}
+    delays = {one: delay(one, widest[one]) for one in dict.fromkeys(suspects + examples)}
     for one in examples:  # the sizes are far apart, and this may lie between two
-        if ranges[one] < catches[0].amount and delays[one] < np.inf:
-            catches[0] = Catch(one, ranges[one], delays[one])
+        if abs(widest[one]) < catches[0].amount and delays[one] < np.inf:
+            catches[0] = Catch(one, abs(widest[one]), delays[one])
+    if catches and catches[1].steps >= catches[0].steps:
+        catches.pop()
     blind = [one for one, steps in delays.items() if steps == np.inf]
     return Sensitivity(catches, blind, len(delays), bool(blind) and len(delays) < len(varying))
 
@@ -69,17 +75,14 @@ def find_sensitivity(fit: Fit, values: Floats) -> Sensitivity:
 def _smallest(
     tried: list[int], spreads: Floats, delay: Callable[[int, float], float]
 ) -> list[Catch]:
-    catches: list[Catch] = []
-    least = 0.0
     for size in SIZES:
-        if size < least or len(catches) == 2:
-            continue
         delays = {index: delay(index, size * spreads[index]) for index in tried}
         if (steps := median(delays.values())) < np.inf:
-            example = next(index for index, its in delays.items() if its <= steps)
-            catches.append(Catch(example, size * spreads[example], steps))
-            least = 2.5 * size
-    return catches
+            one = next(index for index, its in delays.items() if its <= steps)
+            amount = size * spreads[one]
+            larger = Catch(one, 3 * amount, delay(one, 3 * amount))
+            return [Catch(one, amount, steps), larger]
+    return []
 
 
 def _delay(bundle: Bundle, times: Floats, values: Floats, stream: int, shift: float) -> float:

@@ -9,7 +9,7 @@ from calib.fitting.sensitivity import Catch
 from calib.fitting.trial import Trial
 from calib.history.notes import counted
 from calib.lines import Line
-from calib.verdict.of_data import about
+from calib.verdict.of_data import about, every
 from edged.kernels.arrays import Flags
 from edged.model.parameters import Parameters
 from edged.text import printable
@@ -95,7 +95,7 @@ def _false_alarms(fit: Fit, trial: Trial) -> Line:
     allowed, raised = fit.used.sum() / fit.bundle.arl0, len(trial.trace.incidents)
     excused = raised - trial.false_alarms.size
     return Line(
-        f"You asked for one false alarm every {fit.duration(fit.bundle.arl0)}. That allows "
+        f"You asked for one false alarm {every(fit.bundle)}. That allows "
         f"{about(allowed)} in this history, and a replay of it raises {counted(raised, 'incident')}"
         + (f", {excused:,} of them in times that were left out." if excused else ".")
     )

@@ -8,7 +8,7 @@ from calib.report.markup import Html, folded, joined, number, rest_of, stream_na
 from calib.tally import Stream
 
 _SAMPLED_STEPS = 2000
-_FEWEST_OPEN, _MOST_OPEN, _MOST_ROWS = 3, 10, 2000
+_FEWEST_OPEN, _MOST_OPEN, _MOST_ROWS = 3, 6, 2000
 _HEADINGS = ("Stream", "Incidents", "Also named in", "Steps read", "Lowest", "Typical", "Highest")
 
 

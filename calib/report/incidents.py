@@ -20,7 +20,7 @@ _OPEN_LINES, _OPEN_INCIDENTS, _OPEN_STREAMS = 10, 2, 3
 _KEYS = (
     ("line", "value"),
     ("expected", "expected"),
-    ("band", "where about 19 healthy readings in 20 fall"),
+    ("band", "how far off is usual"),
     ("alarm", "incident open"),
 )
 

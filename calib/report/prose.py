@@ -8,7 +8,7 @@ from calib.verdict import Trust, Verdict
 from calib.verdict.findings import QUESTION
 
 _TONES = {Trust.YES: "good", Trust.PARTLY: "warn", Trust.UNKNOWN: "warn", Trust.NO: "bad"}
-_OPEN_ITEMS, _MOST_ITEMS, _MOST_NAMES = 8, 1000, 2000
+_OPEN_ITEMS, _MOST_ITEMS, _MOST_NAMES = 3, 1000, 2000
 
 
 def verdict_section(verdict: Verdict, see_all: str) -> Html:

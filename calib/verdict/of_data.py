@@ -12,6 +12,7 @@ from calib.replay import Incident, Trace
 from calib.tally import Stream
 from calib.verdict import snippets
 from calib.verdict.findings import Finding, Trust
+from edged.detect.calibration import Bundle
 from edged.text import printable
 from edged.units import describe_duration
 
@@ -42,7 +43,8 @@ def blind_spots(trace: Trace, streams: Sequence[Stream]) -> Iterator[Finding]:
         yield Finding(
             trust,
             Line("Mostly gaps, with under half of their usual readings", patchy),
-            "Check the export, or choose a time in which they reported. Nothing is seen in a gap.",
+            "Unless they only send on a change, check the export, or choose a time in which they "
+            "reported. Nothing is seen in a gap.",
         )
     span_s = trace.times[-1] - trace.times[0] + trace.period_s
     if 2 * len(trace.times) * trace.period_s < span_s:
@@ -66,6 +68,10 @@ def overrun(count: int, allowed: float) -> Trust:
     if chance < 0.01 and count > max(2 * allowed, _FEWEST_TO_CONDEMN - 1):
         return Trust.NO
     return Trust.PARTLY if chance < 0.1 and count > 1.25 * allowed else Trust.YES
+
+
+def every(bundle: Bundle) -> str:
+    return f"every {describe_duration(bundle.arl0 * bundle.period_s).removeprefix('1 ')}"
 
 
 def about(allowed: float) -> str:

@@ -15,7 +15,7 @@ from calib.seen import Seen, find_seen
 from calib.tally import Stream
 from calib.verdict import snippets
 from calib.verdict.findings import Finding, Trust, Verdict
-from calib.verdict.of_data import LEAST_ALARMS, about, blind_spots, overrun, worst_offender
+from calib.verdict.of_data import LEAST_ALARMS, about, blind_spots, every, overrun, worst_offender
 from edged.detect.calibration import Bundle
 from edged.ingest.means import rougher_than_fitted
 from edged.kernels.arrays import Flags
@@ -60,7 +60,7 @@ def _seen(
         Trust.PARTLY if enough else Trust.UNKNOWN,
         Line(
             f"{which}{'' if seen.sure else ', by its dates,'} the data that the bundle was learnt "
-            "from. A bundle is calm on what it has seen, so that is no test of it."
+            "from. A bundle is calm on what it has seen, so that does not count as a test."
         ),
         f"Replay readings from after {local_time(bundle.end_time, zone, trace.period_s)}. If you "
         "have no others, replay these without the bundle, learning as it goes:",
@@ -70,16 +70,14 @@ def _seen(
 
 def _too_short(steps: float, needed: float, bundle: Bundle) -> Iterator[Finding]:
     if steps < needed:
-        budget, has, needs = (
-            describe_duration(one * bundle.period_s) for one in (bundle.arl0, steps, needed)
-        )
+        has, more = (describe_duration(one * bundle.period_s) for one in (steps, needed - steps))
         yield Finding(
             Trust.UNKNOWN,
             Line(
-                f"The data is too short to test a budget of one false alarm every {budget}: "
-                f"it has {has} of readings to judge by."
+                f"The data is too short to test a budget of one false alarm {every(bundle)}: "
+                f"it has {has + ' of' if steps else 'no'} readings to judge by."
             ),
-            f"Replay at least {needs}.",
+            f"Add at least {more} of healthy readings, and replay again.",
         )
 
 
@@ -94,7 +92,7 @@ def _false_alarms(
     what = (
         f"{counted(len(counted_ones), 'false alarm' if score else 'incident')} in "
         f"{describe_duration(judged.sum() * bundle.period_s)}, where a budget of one false alarm "
-        f"every {describe_duration(bundle.arl0 * bundle.period_s)} allows {about(allowed)}."
+        f"{every(bundle)} allows {about(allowed)}."
     )
     if len(counted_ones) < sum(judged[one.raised] for one in trace.incidents):
         what += " Those of your fixed limits do not count."
@@ -106,7 +104,12 @@ def _false_alarms(
         yield Finding(trust, Line(what), action)
         return
     action = "Look at the incidents. If they were real faults, list their times in --events. "
-    if trace.learning:
+    late = sum(2 * one.raised >= judged.size for one in counted_ones)
+    if trace.learning and enough and late <= allowed / 2 + 1:
+        what += f" Only {late:,} came in the second half, when it had learnt more."
+        action += "If not, expect more at first, or start from a bundle that calib fit has made."
+        snippet = ""
+    elif trace.learning:
         longer = snippets.duration(4 * bundle.arl0 * bundle.period_s)
         action, snippet = f"{action}If not, try a longer budget:", f"--false-alarm-every {longer}"
     elif bundle.parameters is not None:

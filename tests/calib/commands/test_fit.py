@@ -1,5 +1,7 @@
 """`calib fit`, as a user runs it."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -28,11 +30,11 @@ def test_the_summary_says_what_was_read_left_out_promised_and_caught(fit, tmp_pa
     table = healthy(3000, 3)
     table[10:, 1] = np.nan
     summary = fit(table, "--report", tmp_path / "report.html")
-    assert "level: fewer than 30 readings" in summary
+    assert "fewer than 30 readings to learn from: level." in summary
     assert "Watching 2 streams" in summary
     assert "That allows about 15 in this history, and a replay of it raises" in summary
     assert "The smallest lasting shift" in summary
-    assert "Warning" not in summary
+    assert summary.startswith("Can this be trusted? Only in part.")
     bundle = load_bundle(tmp_path / "bundle")
     assert (bundle.streams, bundle.period_s, bundle.arl0) == (NAMES[::2], 60, 200)
     page = (tmp_path / "report.html").read_text()
@@ -44,13 +46,42 @@ def test_a_short_history_is_told_how_much_to_add(fit):
     summary = fit(healthy(1440, 3), "--false-alarm-every", "7d")
     assert "too short to back this budget" in summary
     assert "It has 1 day of readings; add 20 days" in summary
+    assert summary.startswith("Can this be trusted? Not yet")
+    assert "Expect" not in summary
+
+
+def test_the_budget_that_a_short_history_is_offered_is_then_promised(fit, tmp_path, capsys):
+    table = healthy(2100, 3)
+    offered = re.search(r"  --false-alarm-every (\w+)", fit(table, "--false-alarm-every", "7d"))[1]
+    summary = fit(table, "--false-alarm-every", offered)
+    assert summary.startswith("Can this be trusted? Yes")
+    assert "Expect about one false alarm every 11 hours" in summary
+    assert "Warning" not in summary
+    assert calib("inspect", tmp_path / "bundle") == 0
+    assert capsys.readouterr().out.startswith(summary.partition("Wrote")[0])
+
+
+def test_a_stream_in_which_only_a_change_beyond_its_range_is_caught_is_named(fit):
+    table = healthy(400, 3)
+    table[:, 1] = np.random.default_rng(0).uniform(40, 41, 40).repeat(10)
+    summary = fit(table, "--false-alarm-every", "365d")
+    assert "is outside the whole range" in summary
+    assert re.search(r"level, which ranges from 40\.0\d* to 40\.9", summary)
+
+
+def test_a_history_that_is_mostly_gaps_is_not_trusted(fit):
+    table = healthy(6000, 3)
+    table[np.arange(6000) % 100 > 39] = np.nan
+    summary = fit(table)
+    assert summary.startswith("Can this be trusted? Not yet")
+    assert "Mostly gaps" in summary
 
 
 def test_a_history_with_a_bad_stretch_is_called_unstable(fit):
     table = healthy(6000, 3)
     for start in range(100, 1100, 25):
         table[start : start + 4] += 2.5
-    assert "the history is unstable" in fit(table)
+    assert "The history is unstable" in fit(table)
 
 
 def test_a_restless_plant_is_told_that_it_may_overrun_the_budget(fit):
@@ -68,7 +99,7 @@ def test_unusual_spells_are_listed_and_many_get_a_warning(fit):
     assert "separate times" not in summary
     for place in range(1, 6):
         table[500 + 600 * place : 560 + 600 * place, place % 3] += 9
-    assert "such spells came at 6 separate times" in fit(table, "--arl0", 2000)
+    assert "spells came at 6 separate times" in fit(table, "--arl0", 2000)
 
 
 def test_short_faults_that_cost_sensitivity_are_listed_so_that_they_can_be_skipped(fit):

@@ -37,7 +37,7 @@ def test_inspect_states_the_budget_its_uncertainty_and_its_source(calib, monthly
     assert facts | expected | {"arl0": 25_920_000, "h": load_bundle(monthly).h} == facts
     assert facts["arl0"] / 1.5 < facts["arl0_range"][0] < facts["arl0"] < facts["arl0_range"][1]
     text = calib(f"inspect {monthly}")[1]
-    for words in ("one false alarm every 30 days", "simulated", "95% confidence"):
+    for words in ("one false alarm every 30 days", "simulated", "the true one is"):
         assert words in text
 
 
@@ -86,7 +86,7 @@ def test_a_fitted_bundle_shows_its_summary_and_is_evaluated_on_scores(calib, mon
     text = calib(f"inspect {tmp_path}/b")[1]
     assert "From 9 days of history." in text
     assert "simulated" in text
-    assert "how well the history backs" in text
+    assert text.startswith("Can this be trusted? Not yet")
     assert "confidence" not in text
     facts = json.loads(calib(f"inspect {tmp_path}/b --json")[1])
     assert (facts["fitted"], facts["h_source"], facts["arl0_range"]) == (True, "simulated", None)
