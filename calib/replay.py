@@ -87,7 +87,7 @@ class Trace:
     period_s: float
     g: Floats
     h: float
-    """At the end."""
+    """At the end. Where it has moved, `g` is scaled as if it had always been there."""
     sure_level: float
     """A W that is high enough for an incident of its own."""
     in_alarm: NDArray[np.bool_]
@@ -167,7 +167,7 @@ def replay(
     in_use, upkeep = len(matched.names), reporter.upkeep
     w = np.zeros((-(-len(times) // bucket_steps), in_use), np.float32)
     values = np.full(max(bundle.size, in_use), np.nan)
-    g, in_alarm = np.empty(len(times)), np.empty(len(times), bool)
+    (g, h), in_alarm = np.empty((2, len(times))), np.empty(len(times), bool)
     incidents: dict[str, Incident] = {}
     ticks = ticks_of(times, bundle.period_s).tolist()
     bar = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
@@ -175,7 +175,7 @@ def replay(
         values[:in_use] = table[row][matched.columns]
         said = reporter.step(tick, values)
         result = reporter.result
-        g[row], in_alarm[row] = result.g, result.alarm
+        g[row], h[row], in_alarm[row] = result.g, result.h, result.alarm
         peaks = w[row // bucket_steps]
         if upkeep is None:
             np.maximum(peaks, reporter.engine.detector.w[:in_use], out=peaks)
@@ -197,7 +197,7 @@ def replay(
     return Trace(
         matched,
         bundle.period_s,
-        g,
+        g * h[-1] / h if upkeep else g,
         reporter.result.h,
         replace(bundle, size=max(bundle.size, in_use)).sure_level,
         in_alarm,

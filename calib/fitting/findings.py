@@ -1,5 +1,6 @@
 """The verdict on a fit: what its history backs, and where it falls short."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -185,7 +186,12 @@ def _insensitive(fit: Fit, sensitivity: Sensitivity) -> Iterator[Finding]:
     if not blind:
         return
     ranges = {one: fit.range_of(one) for one in blind}
+    # Healthy readings will go a little beyond those of the history.
     low, high = ranges[blind[0]]
+    margin = (high - low) / 5
+    low, high = (
+        round(x, 1 - math.floor(math.log10(margin))) for x in (low - margin, high + margin)
+    )
     tried = f" Only the {sensitivity.tried} likeliest streams were tried." * sensitivity.has_untried
     yield Finding(
         Trust.NO if 2 * len(blind) > len(fit.names) else Trust.PARTLY,
@@ -200,9 +206,7 @@ def _insensitive(fit: Fit, sensitivity: Sensitivity) -> Iterator[Finding]:
         ),
         "Add history, or choose a shorter --false-alarm-every. Or set the limits that such a "
         "stream must keep to, like these:",
-        snippets.stream_rule(
-            fit.names[blind[0]], low=float(f"{low:.6g}"), high=float(f"{high:.6g}")
-        ),
+        snippets.stream_rule(fit.names[blind[0]], low=low, high=high),
     )
 
 

@@ -90,10 +90,12 @@ def _streams(
     curves = incident.close_up.curves() if incident.close_up else {}
     figures = []
     for place, (name, stream) in enumerate(list(incident.streams.items())[:most]):
-        since = f", since {axis.describe(since_of(stream))}" if "since" in stream else ""
+        since = ""
+        if "since" in stream:
+            since = joined([", since ", tag("time", axis.describe(since_of(stream)))])
         caption = tag("figcaption", stream_name(name), " ", _change(stream, since))
         chart = ""
-        if name in curves and place < most_curves:
+        if name in curves and curves[name].times.size and place < most_curves:
             chart = _chart(account, axis, incident, stream, curves[name])
         figures.append(tag("figure", caption, chart))
     rest = rest_of(len(figures), len(incident.streams), see_all)
