@@ -1,10 +1,9 @@
 """What a fit and a replay are both judged by: what the data holds, and the incidents in it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import median_high
-
-from scipy.special import pdtrc
 
 from calib.history.notes import counted
 from calib.lines import Line
@@ -64,10 +63,14 @@ def blind_spots(trace: Trace, streams: Sequence[Stream]) -> Iterator[Finding]:
 
 def overrun(count: int, allowed: float) -> Trust:
     """Judge so many false alarms. Some more than the budget allows can be chance."""
-    chance = pdtrc(count - 1, allowed) if count else 1.0
+    if count <= 1.25 * allowed:
+        return Trust.YES
+    # Poisson's tail. A replay does without scipy, whose import hangs where memory is short.
+    logs = (n * math.log(allowed) - allowed - math.lgamma(n + 1) for n in range(count))
+    chance = 1 - sum(map(math.exp, logs))
     if chance < 0.01 and count > max(2 * allowed, _FEWEST_TO_CONDEMN - 1):
         return Trust.NO
-    return Trust.PARTLY if chance < 0.1 and count > 1.25 * allowed else Trust.YES
+    return Trust.PARTLY if chance < 0.1 else Trust.YES
 
 
 def every(bundle: Bundle) -> str:
