@@ -6,13 +6,15 @@ as many points over minutes as over weeks. Frames never change, so other threads
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from edged.engine import Engine
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
+from edged.refit.roster import renamed
 
 SPAN_S = 14 * 86400.0
 BAND = 2.0
@@ -47,6 +49,8 @@ class Curves:
     def __init__(self, period_s: float, frames: Iterable[Frame] = ()) -> None:
         """`frames` are from before, and stay until they are older than the span."""
         self.period_s = period_s
+        self.rename: Mapping[str, str] = {}
+        """From a stream's new name to its old one, whose curve it takes over."""
         levels = math.log(max(SPAN_S / period_s / _MOST_A_LEVEL, 1), _THINNING)
         self._levels: list[deque[Frame]] = [deque() for _ in range(math.ceil(levels) + 1)]
         self._inherited = deque(frames)
@@ -59,18 +63,15 @@ class Curves:
     ) -> None:
         """Take a step that the engine has just taken."""
         size = min(len(names), values.size)
-        if (wanted := size - self._latest.size) > 0:
-            self._latest = np.pad(self._latest, (0, wanted), constant_values=np.nan)
-            self._aside = np.pad(self._aside, (0, wanted))
+        if (named := tuple(names[:size])) != self._names:  # otherwise the frames share one tuple
+            self._follow(named)
         fresh = values[:size] == values[:size]
-        np.copyto(self._latest[:size], values[:size], where=fresh)
-        np.copyto(self._aside[:size], np.isnan(engine.heard[:size]), where=fresh)
+        np.copyto(self._latest, values[:size], where=fresh)
+        np.copyto(self._aside, np.isnan(engine.heard[:size]), where=fresh)
         self._skip -= 1
         if self._skip > 0 or not size:
             return
         self._skip = round(size / _VALUES_A_SECOND / self.period_s)
-        if (named := tuple(names[:size])) != self._names:
-            self._names = named  # otherwise the frames share one tuple
         absent = np.isin(np.arange(size), np.concatenate([silent, engine.off])) & ~fresh
         self._keep(Frame(time, self._names, self._table(engine, absent)))
 
@@ -78,15 +79,31 @@ class Curves:
         """Return them in order of time."""
         return merged(self._inherited, *self._levels)
 
+    def _follow(self, names: tuple[str, ...]) -> None:
+        """Slots have changed hands, so each stream takes along what is known of it."""
+        slot_of, present = {name: slot for slot, name in enumerate(self._names)}, set(names)
+        before = [slot_of.get(name, -1) for name in names]
+        self._latest = np.append(self._latest, np.nan)[before]
+        self._aside = np.append(self._aside, False)[before]
+        self._names, joined = names, present - slot_of.keys()
+        if rename := {
+            n: old for n, old in self.rename.items() if n in joined and old not in present
+        }:
+            anew = cache(partial(renamed, rename=rename))
+            for level in (self._inherited, *self._levels):
+                for place, frame in enumerate(tuple(level)):
+                    level[place] = frame._replace(names=anew(frame.names))
+
     def _table(self, engine: Engine, absent: Flags) -> Singles:
         size = absent.size
         value, expected, spread, *_ = engine.model.compare(np.arange(size))
         # The model does not hear a stream that is shelved, and a total's curve is of its rate.
-        aside = self._aside[:size]
-        as_read = np.where(engine.model.totals[:size], np.nan, self._latest[:size])
+        aside = self._aside
+        as_read = np.where(engine.model.totals[:size], np.nan, self._latest)
         value = np.where(aside | np.isnan(value), as_read, value)
-        with np.errstate(over="ignore"):
-            table = np.array([value, np.where(aside, np.nan, expected), spread], np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            expected = np.where(aside, np.nan, engine.model.nearest(expected, value))
+            table = np.array([value, expected, spread], np.float32)
         table[np.isinf(table) | absent | np.isnan(value)] = np.nan
         return table
 

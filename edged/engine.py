@@ -82,7 +82,7 @@ class Engine:
     @property
     def unlearnt(self) -> Integers:
         """The streams that are not known well enough to raise an incident."""
-        return np.flatnonzero(~self._lanes.watched) if self._lanes else _NONE
+        return np.flatnonzero(~self._lanes.watched if self._lanes else self.model.is_settling())
 
     @property
     def parameters(self) -> Parameters:

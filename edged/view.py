@@ -13,7 +13,6 @@ from edged.kernels.arrays import Flags, Floats, Integers
 _MOST_POINTS = 300
 _MOST_STEPS_A_POINT = 16
 
-State = Literal["waiting", "learning", "ok", "alarm", "paused"]
 StreamState = Literal[
     "incident", "silent", "paused", "shelved", "waiting", "learning", "off", "unknown", "normal"
 ]
@@ -42,8 +41,8 @@ class Streams:
         paused = [n for n in shelf.slots.tolist() if shelf.streams[names[n]].command == "pause"]
         states = np.full(size, STREAM_STATES.index("normal"))
         for state, slots in (
-            ("waiting", np.isnan(engine.model.readings)),
             ("learning", engine.unlearnt),
+            ("waiting", np.isnan(engine.model.readings)),
             ("off", engine.off),
             ("silent", silent),
             ("shelved", shelf.slots),
@@ -70,8 +69,11 @@ class View:
     """A summary that another thread may read. Nobody changes anything in it."""
 
     name: str
-    state: State
-    """`waiting` until a step has had a reading, and `learning` until a stream is watched."""
+    alarm: bool
+    heard: bool
+    """A step has had a reading, since the monitor was last started or changed."""
+    learning: dict[str, Any] | None
+    """What it has learnt so far, as on `status`."""
     period_s: float
     budget_s: float
     size: int
@@ -92,8 +94,6 @@ class View:
     """The ids of such open incidents. One that gets worse has to be acknowledged again."""
     incidents: tuple[dict[str, Any], ...] = ()
     """The journal's records of the open and the latest incidents, newest first."""
-    learning: dict[str, Any] | None = None
-    """What it has learnt so far, as on `status`."""
 
 
 class Trend:

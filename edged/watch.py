@@ -10,6 +10,7 @@ import numpy as np
 from edged import messages
 from edged.curves import Curves
 from edged.detect.calibration import Bundle
+from edged.incidents.events import Priority
 from edged.ingest.aligner import Clock, live_aligner
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Drop, Slots
@@ -21,7 +22,7 @@ from edged.refit.roster import MOST_STREAMS, renamed
 from edged.refit.upkeep import Left, Refitted
 from edged.reporter import Options, Reporter
 from edged.requests import Request
-from edged.view import State, Streams, Trend, View
+from edged.view import Streams, Trend, View
 
 _IDLE_CHECK_EVERY_S = 5.0
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
@@ -113,7 +114,7 @@ class Watch:
             said += reporter.step(tick, values, away=first <= tick < back)
             result = reporter.result
             self._trend.add(reporter.time or 0.0, result.g, result.alarm)
-            self._heard |= result.active > 0
+            self._heard = self._heard or not np.isnan(values).all()
             self._raised += result.event is not None and result.event.state == "raised"
         if len(self._slots.spare) > spare:
             self._slots.routes.clear()  # those that were refused may now find room
@@ -181,6 +182,16 @@ class Watch:
     def heard(self) -> set[str]:
         return self._reporter.heard()
 
+    def is_shelved(self, stream: str) -> bool:
+        return stream in self._reporter.engine.shelf.streams
+
+    def silent_streams(self) -> dict[str, Priority]:
+        """Return those that the message on `silent` names."""
+        settings, slots = self._reporter.engine.register.settings, self._reporter.silent_slots
+        settings.refresh()  # no step may have been taken since a restart
+        names = self.silent().payload["streams"]
+        return dict(zip(names, settings.priorities(slots[: len(names)]), strict=False))
+
     def silent(self) -> Message:
         """Return the present `silent` message, to publish again on connecting."""
         if last := self._reporter.silent:
@@ -195,13 +206,16 @@ class Watch:
     def trace(self, curves: Curves | None) -> None:
         """Give each step to these curves, until `restore`."""
         self._reporter.curves = curves
+        if curves:
+            curves.rename = self._options.rename
 
     def view(self) -> View:
         reporter, bundle = self._reporter, self._bundle
         engine, learning = reporter.engine, self.progress()
         return View(
             name=self.name,
-            state=self._state(learning),
+            alarm=engine.alarm.open,
+            heard=self._heard,
             period_s=bundle.period_s,
             budget_s=engine.bundle.arl0 * bundle.period_s,
             size=learning["streams"] if learning else bundle.size,
@@ -283,12 +297,3 @@ class Watch:
         if reached >= (back := median_high(ticks)):
             self._first_ticks, self.add = None, self._aligner.add
         return min(ticks), back
-
-    def _state(self, learning: Payload | None) -> State:
-        if self.paused:
-            return "paused"
-        if self._reporter.engine.alarm.open:
-            return "alarm"
-        if learning and learning["streams"] and not learning["watched"]:
-            return "learning"
-        return "ok" if self._heard else "waiting"

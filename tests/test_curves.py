@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from edged import curves, load_bundle
 from edged.curves import BAND, SPAN_S, Curves, Frame, curves_of, thinned
 from edged.engine import Engine
+from edged.incidents.settings import StreamRule
 from tests.support.bundles import quick_bundle
 from tests.support.learning import PERIOD_S, ROOMS, LearningScript, rooms
 from tests.support.statuses import Scene
@@ -64,6 +65,28 @@ def test_a_silent_stream_has_a_gap_and_a_shelved_one_no_band():
     assert shelved.value[-1] > 40 and np.isnan(shelved.expected[-1])
     assert np.isnan(silent.value[-1]) and np.isfinite(silent.value[4])
     assert np.isnan(unknown.value).all()
+
+
+def test_a_stream_does_not_show_what_another_read_in_its_slot():
+    kept, engine = Curves(1.0), Engine(quick_bundle("ab"), "ab")
+    engine.heard = np.zeros(2)
+    kept.add(0.0, "ab", np.array([1.0, 2.0]), engine, NOBODY)
+    kept.add(1.0, "xa", np.full(2, np.nan), engine, NOBODY)
+    np.testing.assert_array_equal(kept.frames()[-1].table[0], [np.nan, 1.0])
+
+
+def test_an_angle_stays_in_its_band_across_north_and_keeps_its_curve_when_renamed():
+    script = LearningScript(streams=(StreamRule(match="*", kind="angle"),))
+    table, kept = np.random.default_rng(1).normal(0, 8, (300, 1)) % 360, Curves(PERIOD_S)
+    script.watch.trace(kept)
+    script.run(["old"], table[:-1])
+    script.rename = {"vane": "old"}
+    script.restart()
+    script.watch.trace(kept)
+    script.run(["vane"], table[-1:])
+    (curve,) = curves_of(kept.frames(), ["vane"])
+    np.testing.assert_allclose(curve.value[-100:], table[-100:, 0], rtol=1e-6)
+    assert (np.abs(curve.value - curve.expected) <= BAND * curve.spread)[-60:].mean() > 0.85
 
 
 @pytest.mark.parametrize("path", [FIXTURES / "fitted-v1.msgpack", PINS / "nonparametric.msgpack"])

@@ -158,7 +158,7 @@ def test_a_stream_that_reports_by_exception_is_not_silent_while_alive(bundle):
 
 def in_alarm(bundle):
     script = WatchScript(bundle, "arrival").run(NAMES, noise(30) + 6 * np.eye(6)[0])
-    assert script.watch.view().state == "alarm"
+    assert script.watch.view().alarm
     return script
 
 
@@ -221,7 +221,7 @@ def test_a_state_that_does_not_fit_is_refused_and_the_watch_starts_afresh(bundle
     script = in_alarm(bundle)
     with pytest.raises(ValueError, match=r"it was saved|it is damaged"):
         script.watch.restore(script.watch.snapshot() | damage)
-    assert script.watch.view().state == "waiting"
+    assert not script.watch.view().heard
 
 
 def test_the_view_stays_small_and_keeps_the_peak(bundle):
@@ -229,6 +229,6 @@ def test_the_view_stays_small_and_keeps_the_peak(bundle):
     table[700:760, 2] += 5
     script = WatchScript(bundle, "arrival").run(NAMES, table)
     view = script.watch.view()
-    assert (view.state, view.steps, view.raised) == ("ok", 2000, 1)
+    assert (view.heard, view.alarm, view.steps, view.raised) == (True, False, 2000, 1)
     assert len(view.history) <= 300
     assert max(g for _, g, _ in view.history) == max(stat["g"] for stat in script.on("stat"))

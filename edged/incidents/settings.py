@@ -86,6 +86,9 @@ class Settings:
     def priority(self, streams: Integers) -> Priority:
         return PRIORITIES[int(self._priorities[streams].max())]
 
+    def priorities(self, streams: Integers) -> list[Priority]:
+        return [PRIORITIES[rank] for rank in self._priorities[streams].tolist()]
+
     def _apply(self, rule: StreamRule, slot: int) -> None:
         for key, said in self._said.items():
             if getattr(rule, key) is not None:

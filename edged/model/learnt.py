@@ -153,6 +153,10 @@ class LearntModel(Model):
         value = np.where(strange, self.readings[streams], pace * value)
         return Comparison(value, expected, spread, moved, np.ones(streams.size))
 
+    def nearest(self, expected: Floats, value: Floats) -> Floats:
+        turn = self._kinds.modulus
+        return np.where(turn > 0, value + wrapped(expected - value, turn), expected)
+
     def where_it_stands(self) -> Floats:
         """Return the `shift` with which another monitor would begin at these baselines."""
         return np.asarray(self._baselines.level[[SLOW, SLOW + 1, NEXT, LINKED_NEXT, SIZE]])

@@ -49,6 +49,14 @@ class Model(Saved, ABC):
     def relearn(self, streams: Integers, quieter: Flags, stuck: Flags) -> None:
         """Take these streams' next readings as normal. Some have become quieter, or stuck."""
 
+    def nearest(self, expected: Floats, value: Floats) -> Floats:
+        """Return all streams' expected values, but an angle's within half a turn of its value."""
+        return expected
+
+    def is_settling(self) -> Flags:
+        """Say which streams get no score yet, as their normal is being taken."""
+        return np.zeros_like(self.pinned)
+
     def stuck_for(self, streams: Integers) -> Floats:
         """Return for how many readings each has kept one value, if the model finds that unusual."""
         return np.zeros(streams.size)

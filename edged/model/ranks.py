@@ -41,6 +41,9 @@ class RankModel(UnfittedModel):
         references = self._past, self._counts, self._suspects
         return _rank(values, *references, self._least, self._seed, self._normal, scores[0])
 
+    def is_settling(self) -> Flags:
+        return self._counts < self._least
+
     def pin(self, streams: Integers, readings: Integers) -> None:
         super().pin(streams, readings)
         # What is left must not be so short that its own error passes for a fault.

@@ -42,6 +42,9 @@ class StandardModel(UnfittedModel):
         self._relearnt = True
         self._relearning.start(streams, _LEAST_SPREAD)
 
+    def is_settling(self) -> Flags:
+        return self._relearning.settling
+
     def compare(self, streams: Integers) -> Comparison:
         expected = np.where(self._relearning.settling[streams], np.nan, self._level[streams])
         return self._compared(streams, expected, self._spread[streams])

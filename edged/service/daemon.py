@@ -16,6 +16,7 @@ from edged.errors import InputError
 from edged.service import log as logs
 from edged.service.background import in_background
 from edged.service.beacon import Beacon
+from edged.service.caveats import log_caveats
 from edged.service.checkpoint import Checkpoints
 from edged.service.downtime import Downtime
 from edged.service.greeting import Greeting
@@ -38,7 +39,7 @@ from edged.service.publisher import Publisher, offline
 from edged.service.restart import Continuity
 from edged.service.setup import Setup
 from edged.service.signals import Signals
-from edged.service.systemd import Notifier
+from edged.service.systemd import Systemd
 from edged.service.tally import Tally
 from edged.units import format_time
 
@@ -46,7 +47,6 @@ _CHORES_EVERY_S = 1.0
 _STATUS_EVERY_S = 5.0
 _TIMEOUT_S = 3.0
 _SAVE_AGAIN_S = 10.0
-_NEED_RESTART = ("name", "state_dir", "jit")
 
 
 class Daemon:
@@ -55,7 +55,7 @@ class Daemon:
     ) -> None:
         config = self._first = self._config = setup.config
         self._load, self._tally, self._signals = reload, tally, signals
-        self._systemd = Notifier()
+        self._systemd = Systemd()
         self._connection = Connection(config.mqtt, "", drop=self._refuse)
         self._journal = Journal(config.state_dir, config.name, self._connection.wake)
         self._checkpoints = Checkpoints(config.state_dir, config.name, self._connection.wake)
@@ -75,7 +75,7 @@ class Daemon:
         )
         self._listener.wake = self._connection.wake
         self._notices = Dispatcher(config.name, self._journal, self._connection.wake)
-        self._lookout = Lookout(config.name, self._monitors, self._journal.retained)
+        self._lookout = Lookout(config.name, self._monitors)
         self._monitors.idle = self._idle
         self._session: Session | None = None
         self._on_broker: tuple[list[int], set[str]] = [], set()
@@ -148,6 +148,8 @@ class Daemon:
     def _do_chores(self, now: float) -> None:
         self._chores_at = now + _CHORES_EVERY_S
         self._monitors.find_periods(now, time.time())
+        watches = (one.watch for one in self._monitors)
+        self._downtime.count({one.name: one.steps * one.period_s for one in watches})
         files = {"checkpoint": self._checkpoints.failing, "journal": self._journal.failing}
         unsaved = [name for name, failing in files.items() if failing]
         unheard, unsent = self._intake.unheard(now), self._notices.problems(now)
@@ -221,18 +223,7 @@ class Daemon:
         self._listener.serve(config.http, setup.page_password)  # first, as it alone can fail
         self._config = config
         logs.configure(config.log.level, config.log.format)
-        for key in _NEED_RESTART:
-            if getattr(config, key) != getattr(self._first, key):
-                log.warning("this change needs a restart", key=key)
-        if not config.monitors:
-            log.warning("nothing is watched", fix="add a [[monitor]] to the configuration")
-        if config.mqtt.tls and not config.mqtt.tls_verify:
-            log.warning("the broker's certificate is not verified, as tls_verify = false")
-        if not self._first.state_dir and any(monitor.learns for monitor in config.monitors):
-            log.warning(
-                "what is learnt is kept in memory, and a restart forgets it",
-                fix="set state_dir in the configuration",
-            )
+        log_caveats(config, self._first)
         if saved:
             self._continuity.recall_origins(saved)
         self._monitors.equip(setup, time.monotonic(), time.time())
@@ -251,6 +242,7 @@ class Daemon:
         commands = {monitor.name: monitor.commands for monitor in config.monitors}
         present = self._continuity.present(time.time())
         self._publisher.configure(config.integrations, commands, present)
+        self._listener.refresh()  # new monitors get their curves from their first step
         self._chores_at = self._status_at = 0.0
 
     def _stop(self) -> None:

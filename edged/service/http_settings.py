@@ -2,8 +2,9 @@
 
 import re
 import socket
+from contextlib import suppress
 from typing import Annotated
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from pydantic import AfterValidator, SecretStr
 
@@ -12,12 +13,15 @@ from edged.service.fields import Host, Port, SecretFile, Table
 from edged.service.secret_files import read_secret
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
+_ADDRESS = re.compile(r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?", re.ASCII)
 
 
 def _page_address(text: str) -> str:
-    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?", text, re.ASCII):
-        raise ValueError('expected the page\'s address, such as "https://example.org/edged/"')
-    return text.removesuffix("/") + "/"
+    with suppress(ValueError):
+        parts = urlsplit(text)
+        if _ADDRESS.fullmatch(text) and parts.hostname and parts.port != 0:
+            return text.removesuffix("/") + "/"
+    raise ValueError('expected the page\'s address, such as "https://example.org/edged/"')
 
 
 class Http(Table):

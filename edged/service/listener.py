@@ -99,6 +99,7 @@ class Listener:
             frames=frames,
             past=Past(dict(journal.records), journal.path, archive),
             downtime=self._downtime.spans(wall),
+            watched_s=self._downtime.watched_s,
             wall=wall,
         )
 

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 
 from edged.messages import Message, Payload, Speaker, encode
 from edged.service.journal.journal import Journal
-from edged.service.journal.records import Record, with_message
+from edged.service.journal.records import Record, check
 from edged.service.log import log
 from edged.service.monitors import Monitors, no_silence
 from edged.service.mqtt.shortening import stands_for
@@ -122,7 +122,7 @@ class Continuity:
             if behind or identity not in journal.known
         ]
         for end in ends:
-            with_message(None, end)  # raises for what the journal could not take
+            check(end)
         ours = journal.retained.get(f"{name}/alarm")
         lost = alarm is not None and (behind or ours is None)
         if alarm and lost and alarm["state"] != "cleared":

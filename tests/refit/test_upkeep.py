@@ -42,10 +42,10 @@ def test_refits_grow_rarer_and_each_is_adopted_before_the_next(period_s):
 
 def test_it_is_not_shown_as_healthy_before_it_watches_and_then_says_what_it_knows():
     script, table = LearningScript(), rooms(400)
-    assert script.watch.view().state == "waiting"
-    assert script.run(ROOMS, table[:2]).watch.view().state == "learning"
+    assert not script.watch.view().heard
+    assert script.run(ROOMS, table[:2]).watch.view().learning["watched"] == 0
     view = script.run(ROOMS, table[2:]).watch.view()
-    assert (view.state, view.size, view.learning["refits"]) == ("ok", 3, 2)
+    assert (view.learning["watched"], view.size, view.learning["refits"]) == (3, 3, 2)
     assert view.learning["model_age_s"] == (400 - 384) * 900
     assert view.learning["text"].startswith("Watching 3 streams.")
 

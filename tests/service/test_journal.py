@@ -184,6 +184,16 @@ def test_a_long_outage_sheds_updates_before_any_raise_or_clear(story, monkeypatc
     assert "dropped" in warned[0]
 
 
+def test_no_update_is_shed_that_the_notices_have_yet_to_read(story, monkeypatch, warned):
+    monkeypatch.setattr(journal, "MOST_WAITING_BYTES", 40_000)
+    full = Journal(None, "gw", lambda: None)
+    update = next(one for one in story if "acknowledged" in one.payload)
+    while not full.shed:
+        full.move({"phone": Cursor(read := max(full.last - 5, 0), b"")})
+        full.add(update)
+    assert len(list(full.after(read))) == 6
+
+
 def test_the_sample_of_version_1_opens_whole(tmp_path):
     shutil.copy(SAMPLE, database.path_in(tmp_path, "gw"))
     sample = opened(tmp_path)

@@ -1,5 +1,6 @@
 """The daemon is killed, or finds its checkpoint or its disk in a bad way."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from tests.support.gateway import (
     write_bundle,
     write_config,
 )
+from tests.support.statuses import fetch_json
 
 pytestmark = needs_mosquitto  # the embedded broker sends retained messages at no set moment
 
@@ -189,6 +191,22 @@ def test_a_stale_checkpoint_does_not_reopen_a_cleared_alarm(tmp_path, broker, li
         daemon.stop()
     whole = [(state, fault) for fault in range(faults) for state in ("raised", "cleared")]
     assert_told(listener, whole)
+
+
+def test_an_odd_incident_on_the_broker_harms_neither_daemon_nor_page(tmp_path, broker, listener):
+    time, stream = "2024-01-01T00:00:00Z", {"name": "a", "w": 1, "change": "up"}
+    odd = {"id": "x", "step": 1, "g": 1, "h": 1, "priority": "low", "raised": time, "count": 1}
+    listing = {"step": 1, "time": time, "open": [odd | {"streams": [stream]}]}
+    listener.publish(INCIDENTS, listing, qos=1, retain=True)
+    listener.wait_for(INCIDENTS)
+    with Daemon(write_config(tmp_path, broker.port, top="[http]\nport = 0")) as daemon:
+        online(listener)
+        Plant(listener).fault()
+        listener.wait_for(ALARM)
+        page = re.search(r"http://127\.0\.0\.1:\d+/", daemon.log)[0]
+        past = wait_until(lambda: fetch_json(page + "history.json?days=0&open=1")["incidents"])
+        assert daemon.stop() == 0
+    assert [one["id"] for one in recorded(tmp_path)] == [past[0]["id"]]
 
 
 def test_a_broker_that_goes_back_to_an_old_alarm_is_put_right(tmp_path, broker, listener):

@@ -69,7 +69,9 @@ def test_most_readings_being_dropped_is_named_while_it_lasts(reason, readings):
 def test_other_peoples_streams_are_a_failure_only_if_ours_are_missing():
     timeline = Timeline()
     assert timeline.run(10, readings=10, unknown_stream=9) == {"readings_dropped": False}
+    assert timeline.problems[0].is_harmless
     assert timeline.run(10, 10, silent=True, unknown_stream=9) == {"readings_dropped": True}
+    assert not timeline.problems[0].is_harmless
 
 
 def test_a_few_bad_messages_among_slow_readings_are_not_most():

@@ -35,9 +35,9 @@ class Gateway:
         self.monitors.equip(setup, self.now, NOW + self.now)
         self.monitors.poll(self.now, NOW + self.now)
 
-    def connect(self):
-        fine = SimpleNamespace(refused={})
-        session = SimpleNamespace(subscriptions=fine, outbox=fine)
+    def connect(self, *refused):
+        subscriptions = SimpleNamespace(refused=dict.fromkeys(refused, "Not authorized"))
+        session = SimpleNamespace(subscriptions=subscriptions, outbox=SimpleNamespace(refused={}))
         link = SimpleNamespace(connected=True, keeps_ending=False, session=session)
         self.survey = Survey(link, self.monitors, Rivals())
 
@@ -138,3 +138,13 @@ def test_sparkplug_readings_that_still_wait_are_taken_at_the_end(tmp_path, end):
     else:
         gateway.load('topic = "spBv1.0/#"')
     assert gateway.tally.readings == 2
+
+
+@pytest.mark.parametrize(
+    ("refused", "blinds"), [("hall/+", True), ("hall/#", True), ("homeassistant/status", False)]
+)
+def test_a_refused_filter_blinds_only_the_monitors_that_read_it(tmp_path, refused, blinds):
+    gateway = Gateway(tmp_path, "ab", source='topic = "hall/+"')
+    gateway.connect(refused)
+    assert gateway.run(1, every(1, "")) == {"subscription_refused"}
+    assert gateway.survey.problems[0].blinds("plant") == blinds

@@ -54,6 +54,12 @@ class Scene:
         self._note(self.watch.command(request, NOW + self._now))
         return self
 
+    def restart(self):
+        self.watch.restore(self.watch.snapshot())
+        self.watch.trace(self.curves)
+        self.watch.poll(self._now, NOW + self._now)
+        return self
+
     def view(self):
         incidents = self._journal.latest_in(self.watch.name)[::-1]
         return replace(self.watch.view(), incidents=tuple(incidents))
@@ -78,6 +84,7 @@ def status_of(*scenes, connected=True, dropped=None, problems=(), downtime=()):
         frames={scene.watch.name: scene.curves.frames() for scene in scenes},
         past=Past(records, None, Archive(None, (), 0.0)),
         downtime=downtime,
+        watched_s={view.name: view.steps * view.period_s for view in views},
         wall=max((view.time or NOW for view in views), default=NOW),
     )
 

@@ -19,6 +19,13 @@ Cause = Literal[
     "cannot_notify",
 ]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
+_BLINDING: tuple[Cause, ...] = (
+    "not_connected",
+    "subscription_refused",
+    "nothing_heard",
+    "readings_dropped",
+    "stalled",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +37,15 @@ class Problem:
     monitor: str | None = None
     fails: bool = True
     """Otherwise it may well be meant, and is only shown."""
+    spared: frozenset[str] = frozenset()
+    """The monitors that a problem of the whole daemon does not touch."""
+    is_harmless: bool = False
+    """It costs nothing that anyone meant to watch."""
+
+    def blinds(self, monitor: str) -> bool:
+        """Say whether it keeps readings from a monitor."""
+        touches = self.monitor in (None, monitor) and monitor not in self.spared
+        return touches and self.fails and self.cause in _BLINDING
 
     @property
     def key(self) -> tuple[Cause, str | None, bool]:

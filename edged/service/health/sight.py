@@ -63,7 +63,8 @@ class Sight:
         overdue = quiet_s > max(_PERIODS * counts.usual_s + _SLACK_S, counts.silent_after_s)
         deaf = overdue and (counts.mostly_silent or not counts.wanted)
         if dropping := self._dropping:
-            yield replace(dropping, fails=dropping.fails or counts.mostly_silent or deaf)
+            is_missed = counts.mostly_silent or deaf
+            yield replace(dropping, fails=True, is_harmless=False) if is_missed else dropping
         elif deaf:
             text = f"Monitor {name} has had no reading for {quiet_s:.0f} s."
             yield Problem("nothing_heard", text, NOTHING_FIX, name)
@@ -95,4 +96,8 @@ class Sight:
             f"mostly as {reason}."
         )
         fix = FIXES.get(reason, "run `edged check`")
-        self._dropping = Problem("readings_dropped", text, fix, self._monitor, ours.total() > kept)
+        fails = ours.total() > kept
+        is_harmless = bool(kept) and not fails and reason in _OF_STRANGERS
+        self._dropping = Problem(
+            "readings_dropped", text, fix, self._monitor, fails, is_harmless=is_harmless
+        )

@@ -1,7 +1,8 @@
 """Looking the daemon over, to make the list of its problems."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from edged.ingest.topics import covers
 from edged.service.health.problems import Cause, Problem
 from edged.service.health.rivals import Rivals
 from edged.service.health.sight import NOTHING_FIX, Counts, Sight
@@ -62,7 +63,8 @@ class Survey:
             yield Problem("not_connected", text)
         elif refused := session.subscriptions.refused:
             text = f"The broker has refused the subscription to {_with_reason(refused)}."
-            yield Problem("subscription_refused", text, subscriptions.FIX)
+            spared = frozenset(one.watch.name for one in self._monitors if not _needs(one, refused))
+            yield Problem("subscription_refused", text, subscriptions.FIX, spared=spared)
         if session and (refused := session.outbox.refused):
             text = f"The broker refuses our messages on {_with_reason(refused)}."
             yield Problem("publish_refused", text, outbox.FIX)
@@ -91,6 +93,11 @@ class Survey:
             if watch.paused or watch.paused_streams:
                 text = f"Monitor {name} {'is paused' if watch.paused else 'has paused streams'}."
                 yield Problem("paused", text, f"send resume on {name}/cmd", name, fails=False)
+
+
+def _needs(one: Running, filters: Collection[str]) -> bool:
+    sources = one.equipment.config.sources
+    return any(covers(wider, source.topic) for wider in filters for source in sources)
 
 
 def _counts(one: Running) -> Counts:

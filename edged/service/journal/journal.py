@@ -173,7 +173,15 @@ class Journal:
         """Drop what a later entry says better, and then the oldest, until half the room is free."""
         before = sum(1 for _ in self.undelivered())
         latest = {entry.topic: entry for entry in self._waiting}
-        self._keep([one for one in self._waiting if one is latest[one.topic] or _is_news(one)])
+        # An acknowledgement is an update, and notices go on until they have read it.
+        read = min((one.number for one in self.cursors.values()), default=self.last)
+        self._keep(
+            [
+                one
+                for one in self._waiting
+                if one is latest[one.topic] or _is_news(one) or one.number > read
+            ]
+        )
         size, first = self._bytes, 0
         while size > MOST_WAITING_BYTES // 2 and first < len(self._waiting) - 1:
             size, first = size - len(self._waiting[first].payload), first + 1

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from edged.incidents.events import PRIORITIES
 from edged.messages import MOST_STREAMS, Message
+from edged.units import parse_time
+from edged.wording import change
 
 Record = dict[str, Any]
 
@@ -31,6 +34,19 @@ def concerned(message: Message) -> Iterator[str]:
         yield message.payload["id"]
     elif message.kind == "reply":
         yield from message.payload["incidents"]
+
+
+def check(message: Message) -> None:
+    """Try an incident that is not of our making as its readers will, and raise as they would."""
+    record = with_message(None, message) or {}
+    PRIORITIES.index(record["priority"])
+    parse_time(record["raised"])
+    record["id"].encode()
+    if not record["streams"]:
+        raise ValueError("an incident has streams")
+    for stream in record["streams"]:
+        parse_time(stream["since"])
+        (stream["name"] + change(stream)).encode()
 
 
 def with_message(record: Record | None, message: Message) -> Record | None:

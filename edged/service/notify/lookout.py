@@ -4,44 +4,37 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from edged.incidents.events import PRIORITIES, Priority
-from edged.messages import Payload
-from edged.patterns import any_of
 from edged.service.config import MonitorConfig
 from edged.service.health.problems import Problem
 from edged.service.monitors import Monitors, Running
 from edged.service.notify.matters import Conditions, Ending, Key, Matter
 
 _GRACE_S = 60.0  # a broker's restart is no news
-_BLINDING = ("not_connected", "subscription_refused", "readings_dropped")
 _UNHEARD = ("nothing_heard", "stalled")  # which silent streams tell of better, if there are any
 _GONE = Ending("no longer watched", recovered=False)
 _SET_ASIDE = Ending("shelved or paused", recovered=False)
 
 
 class Lookout:
-    def __init__(self, gateway: str, monitors: Monitors, retained: Mapping[str, Payload]) -> None:
-        """`retained` is the journal's."""
-        self._gateway, self._monitors, self._retained = gateway, monitors, retained
+    def __init__(self, gateway: str, monitors: Monitors) -> None:
+        self._gateway, self._monitors = gateway, monitors
         self._blind_since: dict[str, float] = {}
         self._readings: dict[str, int] = {}  # of each monitor, when it was last blind
-        self._silent: dict[str, tuple[object, list[Matter]]] = {}
 
     def conditions(self, problems: Sequence[Problem], now: float) -> Conditions:
         running = {self._source(name): one for name, one in self._monitors.running.items()}
         awake = {source: one for source, one in running.items() if not one.watch.paused}
-        self._silent = {source: self._silent_in(source, one) for source, one in awake.items()}
-        blind = {one.source: one for one in reversed([*self._blind(problems, awake)])}
+        silent = {source: [*_silent_in(source, one)] for source, one in awake.items()}
+        blind = {one.source: one for one in reversed([*self._blind(problems, awake, silent)])}
         self._blind_since = {source: self._blind_since.get(source, now) for source in blind}
         self._readings |= {key: one.account.readings for key, one in awake.items() if key in blind}
         found = [one for key, one in blind.items() if now - self._blind_since[key] >= _GRACE_S]
-        found += [one for _, matters in self._silent.values() for one in matters]
+        found += [one for matters in silent.values() for one in matters]
         present: dict[Key, Matter] = {one.key: one for one in found}
 
         @cache
-        def known(source: str) -> tuple[set[str], set[str]]:
-            watch = awake[source].watch
-            listing = self._retained.get(f"{watch.name}/incidents", {})
-            return watch.heard(), {one["name"] for one in listing.get("shelved", ())}
+        def heard(source: str) -> set[str]:
+            return awake[source].watch.heard()
 
         def ending(matter: Matter) -> Ending | None:
             """After a restart nothing is silent or blind yet, which must not pass for good news."""
@@ -55,10 +48,9 @@ class Lookout:
                 return Ending("watching again", recovered=True) if sees else None
             if not name:
                 return Ending("fewer streams are silent", recovered=False)
-            heard, shelved = known(source)
-            if name in shelved:
+            if awake[source].watch.is_shelved(name):
                 return _SET_ASIDE
-            if name in heard:
+            if name in heard(source):
                 return Ending("sending again", recovered=True)
             return None if awake[source].watch.has_stream(name) else _GONE
 
@@ -67,29 +59,27 @@ class Lookout:
     def _source(self, monitor: str | None) -> str:
         return f"{self._gateway} {monitor}" if monitor else self._gateway
 
-    def _silent_in(self, source: str, one: Running) -> tuple[object, list[Matter]]:
-        said, config = one.watch.silent().payload, one.equipment.config
-        basis = said["streams"], said["count"], config.streams
-        if source in self._silent and self._silent[source][0] == basis:
-            return self._silent[source]
-        rules = [(any_of([rule.match]), rule.priority) for rule in reversed(config.streams)]
-        matters = []
-        for name in said["streams"]:
-            given = (priority for pattern, priority in rules if priority and pattern.match(name))
-            matters.append(Matter("silent", source, name, next(given, "normal")))
-        if rest := said["count"] - len(matters):
-            text = f"{source}: no readings from {rest:,} more streams, too many to name"
-            matters.append(Matter("silent", source, "", _highest([config]), text))
-        return basis, matters
-
-    def _blind(self, problems: Sequence[Problem], awake: Mapping[str, Running]) -> Iterator[Matter]:
+    def _blind(
+        self,
+        problems: Sequence[Problem],
+        awake: Mapping[str, Running],
+        silent: Mapping[str, list[Matter]],
+    ) -> Iterator[Matter]:
         for problem in problems:
             source = self._source(problem.monitor)
-            concerned = [one for key, one in awake.items() if not problem.monitor or key == source]
-            unheard = problem.cause in _UNHEARD and not self._silent.get(source, (0, []))[1]
-            if concerned and problem.fails and (unheard or problem.cause in _BLINDING):
-                priority = _highest([one.equipment.config for one in concerned])
+            blinded = [one for one in awake.values() if problem.blinds(one.watch.name)]
+            if blinded and not (problem.cause in _UNHEARD and silent.get(source)):
+                priority = _highest([one.equipment.config for one in blinded])
                 yield Matter("blind", source, "", priority, f"{self._gateway}: {problem.text}")
+
+
+def _silent_in(source: str, one: Running) -> Iterator[Matter]:
+    named = one.watch.silent_streams()
+    for name, priority in named.items():
+        yield Matter("silent", source, name, priority)
+    if rest := one.watch.silent().payload["count"] - len(named):
+        text = f"{source}: no readings from {rest:,} more streams, too many to name"
+        yield Matter("silent", source, "", _highest([one.equipment.config]), text)
 
 
 def _highest(monitors: Sequence[MonitorConfig]) -> Priority:

@@ -12,6 +12,7 @@ from pathlib import Path
 from edged.curves import Curves, Frame, around, cut, merged, thinned
 from edged.service.background import in_background
 from edged.service.journal.records import Record
+from edged.service.log import warn
 from edged.service.web import curve_files
 from edged.units import parse_time
 from edged.watch import Watch
@@ -38,7 +39,8 @@ class Archive:
         self._curves: dict[str, Curves] = {}
         self._seen = {one["id"]: (one["state"], one["time"]) for one in records if one["cleared"]}
         self._unsaved: dict[str, tuple[Frame, ...]] = {}  # by incident
-        self._writing: Future[dict[str, tuple[Frame, ...]]] | None = None
+        self._writing: Future[None] | None = None
+        self._handed_over = self._unsaved.copy()
         self._saved_at = now
 
     def follow(self, watches: Iterable[Watch]) -> dict[str, tuple[Frame, ...]]:
@@ -90,23 +92,24 @@ class Archive:
         if self._writing is not None:
             if not self._writing.done():
                 return
-            for identity, frames in self._writing.result().items():
+            if error := self._writing.exception():
+                warn("cannot save curves; watching goes on", cause=repr(error))
+            for identity, frames in self._handed_over.items():
                 if self._unsaved.get(identity) is frames:
                     del self._unsaved[identity]
-            self._writing = None
+            self._writing, self._handed_over = None, {}
         if (folder := self._folder) is None or not (recent or self._unsaved):
             return
-        incidents = dict(self._unsaved)
+        incidents = self._handed_over = dict(self._unsaved)
         self._saved_at = now if recent else self._saved_at
 
-        def write() -> dict[str, tuple[Frame, ...]]:
+        def write() -> None:
             for identity, frames in incidents.items():
                 path = curve_files.of_incident(folder, identity)
                 curve_files.write(path, _joined(curve_files.read(path), frames))
             for monitor, frames in recent.items():
                 curve_files.write(curve_files.of_monitor(folder, monitor), frames)
             curve_files.prune(folder)
-            return incidents
 
         self._writing = in_background(write, lambda: None)
 

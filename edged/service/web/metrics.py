@@ -52,14 +52,14 @@ class _Scrape(Collector):
         yield dropped
 
     def _of_monitors(self) -> Iterator[Metric]:
-        health, now = self._health, self._now
-        views = health.status.monitors
-        stalled = [health.fails_for(v, now, "stalled") for v in views]
+        views, problems = self._health.status.monitors, self._health.problems(self._now)
+        stalls = [one for one in problems if one.cause == "stalled"]
+        stalled = [any(one.blinds(v.name) for one in stalls) for v in views]
         for kind, name, about, values in (
             (Gauge, "g", "The global statistic G.", [v.g for v in views]),
             (Gauge, "limit", "The limit h that G must pass for an alarm.", [v.h for v in views]),
-            (Gauge, "alarm", "1 while an alarm is open.", [v.state == "alarm" for v in views]),
-            (Gauge, "paused", "1 while paused.", [v.state == "paused" for v in views]),
+            (Gauge, "alarm", "1 while an alarm is open.", [v.alarm for v in views]),
+            (Gauge, "paused", "1 while paused.", [v.paused for v in views]),
             (Gauge, "stalled", "1 while steps stall.", stalled),
             (Gauge, "streams", "Streams in the monitor.", [v.size for v in views]),
             (Gauge, "active_streams", "Streams in the last step.", [v.active for v in views]),

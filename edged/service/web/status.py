@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from edged.curves import Frame
 from edged.service.downtime import Span
-from edged.service.health.problems import Cause, Problem
+from edged.service.health.problems import Problem
 from edged.service.web.past import Past
 from edged.view import View
 
@@ -25,13 +25,15 @@ class Status:
     """By monitor."""
     past: Past
     downtime: tuple[Span, ...]
+    watched_s: Mapping[str, float]
+    """By monitor, over all its bundles."""
     wall: float
 
     @property
     def began(self) -> float:
         """About when the oldest monitor took its first step."""
-        stepped_s = max((one.steps * one.period_s for one in self.monitors), default=0.0)
-        return self.wall - stepped_s - sum(one.end - one.start for one in self.downtime)
+        watched_s = max(self.watched_s.values(), default=0.0)
+        return self.wall - watched_s - sum(one.end - one.start for one in self.downtime)
 
     def is_acknowledged(self, incident: str) -> bool:
         return any(incident in one.acknowledged for one in self.monitors)
@@ -55,7 +57,5 @@ class Health:
             return (Problem("stalled", text),)
         return self.status.problems
 
-    def fails_for(self, view: View, now: float, *causes: Cause) -> bool:
-        """Say whether a monitor, or the whole daemon, has such a problem."""
-        concerning = (one for one in self.problems(now) if one.monitor in (None, view.name))
-        return any(one.fails and one.cause in causes for one in concerning)
+    def is_cut_off(self, view: View, now: float) -> bool:
+        return any(one.blinds(view.name) for one in self.problems(now))

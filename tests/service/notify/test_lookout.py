@@ -24,7 +24,7 @@ class Gateway:
         self.monitors = Monitors("gw", tally, lambda said: [*map(journal.add, said)], journal)
         self.monitors.equip(load_setup(config, tally.drop), 0, START)
         self.monitors.poll(0, START)
-        self.lookout = Lookout("gw", self.monitors, journal.retained)
+        self.lookout = Lookout("gw", self.monitors)
 
     def run(self, steps, streams=STREAMS):
         for _ in range(steps):
@@ -61,7 +61,7 @@ def test_a_minute_of_blindness_is_told_to_all_and_ends_on_evidence(gateway, prob
     assert not gateway.look(problem).present and not gateway.look(problem, after=59).present
     [blind] = gateway.look(problem, after=1).present.values()
     assert (blind.priority, blind.text) == ("high", f"gw: {problem.text}")
-    assert Lookout("gw", gateway.monitors, {}).conditions([AWAY], 0).ending(blind) is None
+    assert Lookout("gw", gateway.monitors).conditions([AWAY], 0).ending(blind) is None
     assert bool(gateway.look().ending(blind)) == (problem is AWAY)
     assert gateway.run(1).ending(blind) == ("watching again", True)
 

@@ -67,3 +67,12 @@ def test_the_oldest_incidents_give_way(tmp_path, monkeypatch):
         os.utime(path, (number, number))
     curve_files.prune(tmp_path)
     assert set(tmp_path.iterdir()) == set(paths[3:])
+
+
+def test_a_writer_that_fails_in_any_way_does_not_reach_the_loop(tmp_path, monkeypatch, capfd):
+    monkeypatch.setattr(curve_files, "seal", lambda *_: bytes(1 << 62))
+    archive, scene = Archive(tmp_path, (), 0.0), Scene()
+    archive.follow([scene.watch])
+    archive.keep((), archive.follow([scene.run(5).watch]), 1e6)
+    archive.close()
+    assert "MemoryError" in capfd.readouterr().err

@@ -3,6 +3,7 @@ import json
 import pytest
 from pydantic import SecretStr
 
+from edged.service.http_settings import Http
 from edged.service.web import routes
 from edged.service.web.buttons import MOST_WRONG, WRONG_WITHIN_S, Buttons
 from edged.service.web.protocol import Asked, Refused
@@ -76,3 +77,9 @@ def test_a_command_that_was_not_taken_in_time_is_never_obeyed(buttons, serve, mo
     url = serve(status_of(), buttons=buttons).url + "command"
     assert fetch(url, "POST", json.dumps(ACK), **{"Content-Type": "application/json"}).status == 503
     assert [*buttons.take()] == []
+
+
+@pytest.mark.parametrize("url", ["http://[gateway]/", "http://gw:port/", "http://:80/", "gw"])
+def test_an_address_that_the_listener_could_not_read_is_refused_with_the_configuration(url):
+    with pytest.raises(ValueError, match="expected the page's address"):
+        Http(url=url)

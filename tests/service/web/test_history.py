@@ -66,6 +66,25 @@ def test_all_of_the_file_is_shown_and_not_only_the_latest(tmp_path, scene):
         screen(status)
 
 
+def test_the_budget_has_the_time_of_earlier_bundles_and_none_from_before_them(scene):
+    before, after = Downtime(), Downtime()
+    before.count({"plant": 1000.0})
+    after.restore(before.snapshot(NOW), NOW)
+    for stepped_s in (0.0, 301.0):
+        after.count({"plant": stepped_s})
+    status = replace(status_of(scene), watched_s=after.watched_s)
+    for query, seconds in (({}, 1301), ({"end": NOW - 900}, 100), ({"end": NOW - 1000}, 0)):
+        assert screen(status, **query)["budgets"][0]["allowed"] == pytest.approx(seconds / 1e6)
+
+
+def test_a_machine_that_learns_the_time_after_its_start_was_down_until_then():
+    downtime = Downtime()
+    downtime.restore({"saved": 1000, "spans": [], "stepped": {}}, 10)
+    for wall in (11, 12, 5000, 5001):
+        downtime.note(wall, connected=True)
+    assert downtime.spans(5001) == ((1000, 5000, "stopped"),)
+
+
 def test_downtime_is_from_the_last_save_and_without_the_broker():
     before = Downtime()
     for wall, connected in (

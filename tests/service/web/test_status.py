@@ -2,11 +2,13 @@
 
 import pytest
 
-from edged.bundle import starting_bundle
+from edged.bundle import load_bundle, starting_bundle
 from edged.service.health.problems import Problem
 from edged.service.web.screens.findings import findings
+from edged.service.web.screens.parts import count_states
 from edged.service.web.status import Health
 from tests.support.statuses import Scene, fetch, status_of
+from tests.test_release_0_1 import PINS
 
 EIGHT = tuple("abcdefgh")
 
@@ -26,7 +28,7 @@ def found(*scenes, now=0.0, **more):
 
 def test_an_alarm_is_not_ill_health(healthz):
     scene = Scene().run(30, {"a": 5})
-    assert scene.watch.view().state == "alarm"
+    assert scene.watch.view().alarm
     assert healthz(status_of(scene)) == (200, "ok\n")
 
 
@@ -68,6 +70,10 @@ def learner():
         (lambda: Scene().run(5).command("pause"), "paused", "watches nothing"),
         (lambda: Scene().run(5).command("pause", stream="a"), "paused", "1 of 3 streams is"),
         (lambda: Scene().run(5).command("shelve", stream="*"), "shelved", "3 of 3"),
+        (lambda: Scene().run(5).command("shelve", stream="*").restart().run(1), "shelved", "3 of"),
+        (lambda: learner().run(5).restart(), "waiting", "No reading has come"),
+        (lambda: Scene(bundle=load_bundle(PINS / "nonparametric.msgpack")).run(2), "learning", "3"),
+        (lambda: Scene(streams="a").run(30, {"a": 5}).command("accept"), "learning", "1 of 1"),
         (lambda: Scene().run(30, {"a": 5}).command("ack"), "alarm", "An incident is open"),
     ],
 )
@@ -83,3 +89,14 @@ def test_an_incident_hides_no_blindness():
 
 def test_a_gateway_without_monitors_is_not_normal():
     assert found() == [("blind", "Nothing is watched.", None)]
+
+
+def test_no_stream_is_normal_after_a_restart_until_a_reading_comes():
+    health = Health(status_of(Scene().run(30, {"a": 5}).restart()), 0.0)
+    assert count_states(health, 0.0, *health.status.monitors) == {"incident": 1, "unknown": 2}
+    assert [one.tone for one in findings(health, 0.0)] == ["alarm", "waiting"]
+
+
+def test_what_is_dropped_of_strangers_is_shown_and_leaves_the_plant_normal():
+    dropped = Problem("readings_dropped", "Strangers.", "", "plant", False, is_harmless=True)
+    assert [tone for tone, *_ in found(Scene().run(5), problems=[dropped])] == ["ok", "ok"]

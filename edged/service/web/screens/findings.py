@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, get_args
 
-from edged.service.web.screens.parts import count_states, is_cut_off
+from edged.service.web.screens.parts import count_states
 from edged.service.web.status import Health
 from edged.view import StreamState, View
 
@@ -29,7 +29,7 @@ def findings(health: Health, now: float) -> list[Finding]:
     views = health.status.monitors
     found = [finding for view in views for finding in of_monitor(health, now, view)]
     found += (
-        Finding("problem", one.text, fix=one.fix)
+        Finding("ok" if one.is_harmless else "problem", one.text, fix=one.fix)
         for one in health.problems(now)
         if one.cause != "paused"
     )
@@ -40,7 +40,7 @@ def findings(health: Health, now: float) -> list[Finding]:
 
 def of_monitor(health: Health, now: float, view: View) -> list[Finding]:
     counts = count_states(health, now, view)
-    found = [*_of_incidents(view), *_of_sight(view, counts, is_cut_off(health, now, view))]
+    found = [*_of_incidents(view), *_of_sight(view, counts, health.is_cut_off(view, now))]
     if not found:
         unwatched = counts.total() - counts["normal"]
         among = f"the {counts['normal']:,} of its" if unwatched else "its"
@@ -75,14 +75,16 @@ def _of_sight(view: View, counts: Counter[StreamState], cut_off: bool) -> Iterat
         yield Finding("shelved", f"{share('shelved')} shelved.", streams="shelved")
     if cut_off or view.paused:
         return
-    if view.state == "waiting":
-        text = view.learning["text"] if view.learning else "No reading has come yet."
+    if not view.heard or not counts:
+        text = view.learning["text"] if view.learning and not counts else "No reading has come yet."
         yield Finding("waiting", text, fix="if this lasts, run `edged check`")
-    elif counts["learning"] > seen:
-        text = f"{share('learning')} still being learnt, and not watched yet."
-        yield Finding("learning", text, streams="learning")
-    elif counts["waiting"] > seen:
-        yield Finding("waiting", f"{share('waiting')} yet to send a reading.", streams="waiting")
+    elif counts["learning"] + counts["waiting"] > seen:
+        if counts["learning"]:
+            text = f"{share('learning')} still being learnt, and not watched yet."
+            yield Finding("learning", text, streams="learning")
+        if counts["waiting"]:
+            text = f"{share('waiting')} yet to send a reading."
+            yield Finding("waiting", text, streams="waiting")
     elif counts["off"] and not seen:
         yield Finding("waiting", f"{share('off')} switched off.", streams="off")
 

@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from edged.messages import Payload
-from edged.service.downtime import Span
 from edged.service.journal.records import Record
 from edged.service.web.screens.parts import incident_in_brief, number_in
 from edged.service.web.screens.streams import matches, words_in
-from edged.service.web.status import Health
+from edged.service.web.status import Health, Status
 from edged.units import describe_duration, parse_time
 from edged.view import View
 
@@ -41,7 +40,6 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
         cause = record["monitor"], record["streams"][0]["name"]
         caused[cause] += 1
         false[cause] += kind == "false"
-    down = [one for one in status.downtime if one.end > start and one.start < end]
     return {
         "start": max(start, min([status.began, *raised])),
         "end": min(end, max([status.wall, *raised])),
@@ -53,10 +51,9 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
             for cause, count in caused.most_common(_MOST_OFFENDERS)
         ],
         "budgets": [
-            _budget(view, counted, _watched_s(view, start, min(end, status.wall), down))
-            for view in status.monitors
+            _budget(view, counted, _watched_s(status, view, start, end)) for view in status.monitors
         ],
-        "down": down,
+        "down": [one for one in status.downtime if one.end > start and one.start < end],
         "caveat": status.past.caveat,
     }
 
@@ -80,9 +77,16 @@ def _is_wanted(record: Record, query: Mapping[str, str]) -> bool:
     return any(matches(words, name) for name in (*names, record["id"]))
 
 
-def _watched_s(view: View, start: float, end: float, down: Sequence[Span]) -> float:
-    away_s = sum(min(one.end, end) - max(one.start, start) for one in down)
-    return max(min(end - start - away_s, view.steps * view.period_s), 0.0)
+def _watched_s(status: Status, view: View, start: float, end: float) -> float:
+    """Its steps are taken to fill the time back from the last, but for when edged was down."""
+
+    def up_s(since: float, until: float) -> float:
+        away = (min(one.end, until) - max(one.start, since) for one in status.downtime)
+        return max(until - since - sum(seconds for seconds in away if seconds > 0), 0.0)
+
+    last = status.wall if view.time is None else view.time + view.period_s
+    before_end_s = status.watched_s.get(view.name, 0.0) - up_s(end, last)
+    return max(min(up_s(start, min(end, last)), before_end_s), 0.0)
 
 
 def _budget(view: View, counted: Counter[tuple[str, str]], watched_s: float) -> Payload:

@@ -9,7 +9,6 @@ import numpy as np
 from edged.curves import BAND, Curve, Frame, curves_of, thinned
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.messages import Payload
-from edged.service.health.problems import Cause
 from edged.service.journal.records import Record
 from edged.service.web.protocol import Refused
 from edged.service.web.status import Health, Status
@@ -17,13 +16,6 @@ from edged.units import parse_time
 from edged.view import STREAM_STATES, StreamState, View
 from edged.wording import change
 
-_BLINDING: tuple[Cause, ...] = (
-    "not_connected",
-    "subscription_refused",
-    "nothing_heard",
-    "readings_dropped",
-    "stalled",
-)
 _NORMAL, _UNKNOWN = STREAM_STATES.index("normal"), STREAM_STATES.index("unknown")
 
 
@@ -37,14 +29,10 @@ def number_in(query: Mapping[str, str], key: str, default: float) -> float:
     return value
 
 
-def is_cut_off(health: Health, now: float, view: View) -> bool:
-    return health.fails_for(view, now, *_BLINDING)
-
-
 def states_of(health: Health, now: float, view: View) -> Integers:
     """No stream is called normal while its monitor cannot see."""
     states = view.streams.states
-    is_blind = view.state == "waiting" or is_cut_off(health, now, view)
+    is_blind = not view.heard or health.is_cut_off(view, now)
     return np.where((states == _NORMAL) & is_blind, _UNKNOWN, states)
 
 
