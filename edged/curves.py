@@ -7,14 +7,13 @@ as many points over minutes as over weeks. Frames never change, so other threads
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from edged.engine import Engine
 from edged.kernels.arrays import Flags, Floats, Integers, Singles
-from edged.refit.roster import renamed
 
 SPAN_S = 14 * 86400.0
 BAND = 2.0
@@ -86,10 +85,9 @@ class Curves:
         self._latest = np.append(self._latest, np.nan)[before]
         self._aside = np.append(self._aside, False)[before]
         self._names, joined = names, present - slot_of.keys()
-        if rename := {
-            n: old for n, old in self.rename.items() if n in joined and old not in present
-        }:
-            anew = cache(partial(renamed, rename=rename))
+        heirs = {old: new for new, old in self.rename.items() if new in joined}
+        if heirs := {old: new for old, new in heirs.items() if old not in present}:
+            anew = cache(lambda names: tuple(heirs.get(name, name) for name in names))
             for level in (self._inherited, *self._levels):
                 for place, frame in enumerate(tuple(level)):
                     level[place] = frame._replace(names=anew(frame.names))

@@ -5,13 +5,11 @@ the watchdog speaks for all of it.
 """
 
 import gc
-import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from edged import __version__
 from edged.errors import InputError
 from edged.service import log as logs
 from edged.service.background import in_background
@@ -20,6 +18,7 @@ from edged.service.caveats import log_caveats
 from edged.service.checkpoint import Checkpoints
 from edged.service.downtime import Downtime
 from edged.service.greeting import Greeting
+from edged.service.health.online import online
 from edged.service.health.problems import is_healthy
 from edged.service.health.rivals import Rivals
 from edged.service.health.survey import Survey
@@ -41,7 +40,6 @@ from edged.service.setup import Setup
 from edged.service.signals import Signals
 from edged.service.systemd import Systemd
 from edged.service.tally import Tally
-from edged.units import format_time
 
 _CHORES_EVERY_S = 1.0
 _STATUS_EVERY_S = 5.0
@@ -177,23 +175,15 @@ class Daemon:
         self._systemd.status(f"Broker {self._connection.plan.mqtt.address}: {state}")
 
     def _say_online(self) -> None:
-        learning = self._monitors.progress()
-        problems = [one for one in self._survey.problems if one.cause != "not_connected"]
-        unsent = {"stat": self._publisher.unsent_stats, "alarm": self._journal.shed}
-        status = {
-            "state": "online",
-            "time": format_time(math.floor(time.time())),
-            "version": __version__,
-            "instance": self._rivals.instance,
-            "healthy": is_healthy(problems),
-            "problems": [one.payload for one in problems],
-            "received": self._tally.received,
-            "readings": self._tally.readings,
-            "dropped": dict(self._tally.dropped),
-            "unsent": unsent | {"refused": self._connection.given_up},
+        unsent = {
+            "stat": self._publisher.unsent_stats,
+            "alarm": self._journal.shed,
+            "refused": self._connection.given_up,
         }
+        problems, learning = self._survey.problems, self._monitors.progress()
+        status = online(time.time(), self._rivals.instance, problems, self._tally, unsent, learning)
         self._rivals.await_echo(time.monotonic())
-        self._publisher.status(status | ({"learning": learning} if learning else {}))
+        self._publisher.status(status)
 
     def _reload(self) -> None:
         """Load in the background, as a new bundle may need compiling, and then switch at once."""

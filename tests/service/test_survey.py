@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from edged.bundle import save_bundle
+from edged.learn import store
 from edged.service.config import load_config
 from edged.service.health.rivals import Rivals
 from edged.service.health.survey import Survey
@@ -148,3 +149,13 @@ def test_a_refused_filter_blinds_only_the_monitors_that_read_it(tmp_path, refuse
     gateway.connect(refused)
     assert gateway.run(1, every(1, "")) == {"subscription_refused"}
     assert gateway.survey.problems[0].blinds("plant") == blinds
+
+
+def test_a_monitor_whose_streams_have_all_left_for_dead_is_not_healthy(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "SPAN_S", 0.0)
+    monkeypatch.setattr(store, "_FEWEST_STEPS", 20)
+    gateway = Gateway(tmp_path, keys='period = "1s"')
+    gateway.run(5, every(1, "ab"))
+    gateway.run(280, every(1, ""))
+    assert gateway.monitors.running["plant"].watch.known == 0
+    assert gateway.run(1, every(1, "")) == {"nothing_heard"}

@@ -111,7 +111,8 @@ def _counts(one: Running) -> Counts:
         period_s=bundle.period_s,
         usual_s=(quickest or 1.0) * bundle.period_s,
         silent_after_s=one.equipment.config.silent_after or 0.0,
-        mostly_silent=silent > 0 and 2 * silent >= watch.known,
+        # Once all have left for being dead, none is silent and none is known.
+        mostly_silent=2 * silent >= watch.known and (silent > 0 or watch.steps > 0),
         excused=bool(one.alive) or quickest is None,
         listening=one.finder is not None,
         mostly_free=2 * watch.known < watch.width and not one.equipment.config.learns,

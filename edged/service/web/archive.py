@@ -93,7 +93,7 @@ class Archive:
             if not self._writing.done():
                 return
             if error := self._writing.exception():
-                warn("cannot save curves; watching goes on", cause=repr(error))
+                warn("saving curves has failed; watching goes on", cause=repr(error))
             for identity, frames in self._handed_over.items():
                 if self._unsaved.get(identity) is frames:
                     del self._unsaved[identity]
