@@ -74,6 +74,10 @@ class Curves:
         absent = np.isin(np.arange(size), np.concatenate([silent, engine.off])) & ~fresh
         self._keep(Frame(time, self._names, self._table(engine, absent)))
 
+    def keep_next(self) -> None:
+        """Skip no step that has news of an incident, however many streams there are."""
+        self._skip = 0
+
     def frames(self) -> tuple[Frame, ...]:
         """Return them in order of time."""
         return merged(self._inherited, *self._levels)

@@ -110,6 +110,8 @@ class Reporter:
         if result.step % self._silent_every == 0:
             said += self.check_silence(time)
         if self.curves:
+            if result.incidents:
+                self.curves.keep_next()
             self.curves.add(time, self.names, values, self.engine, self.silent_slots)
         return said
 

@@ -89,6 +89,13 @@ def test_an_angle_stays_in_its_band_across_north_and_keeps_its_curve_when_rename
     assert (np.abs(curve.value - curve.expected) <= BAND * curve.spread)[-60:].mean() > 0.85
 
 
+def test_the_step_that_raises_an_incident_is_never_skipped(monkeypatch):
+    monkeypatch.setattr(curves, "_VALUES_A_SECOND", 0.1)
+    scene = Scene(rules=[StreamRule(match="a", high=10)]).run(7).run(1, {"a": 20}).run(7)
+    (curve,) = curves_of(scene.curves.frames(), ["a"])
+    assert (curve.value > 10).tolist() == [False, True]
+
+
 @pytest.mark.parametrize("path", [FIXTURES / "fitted-v1.msgpack", PINS / "nonparametric.msgpack"])
 def test_taking_curves_changes_no_result(path):
     bundle, runs = load_bundle(path), []

@@ -39,6 +39,7 @@ def judge_fit(
         *_cycles(fit),
         *blind_spots(trial.trace, streams),
         *_unlearnt(fit, few),
+        *_unwatched(fit),
     ]
     # The budget is promised here alone, and only if nothing would take the promise back.
     promise = [] if doubts else [_promise(fit)]
@@ -160,6 +161,16 @@ def _cycles(fit: Fit) -> Iterator[Finding]:
             Trust.PARTLY,
             Line(f"The history is too short to learn a {' or a '.join(wanting)} cycle."),
             f"If the site has one, add {more} cycle.",
+        )
+
+
+def _unwatched(fit: Fit) -> Iterator[Finding]:
+    if fit.unwatched:
+        yield Finding(
+            Trust.PARTLY,
+            Line("Not watched, as they are in too little of the history", fit.unwatched),
+            "Fit again when they are in a ninth of it. Or let the gateway learn them:",
+            snippets.KEEP_LEARNING,
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from edged.detect.calibration import Bundle, Learnt
 from edged.detect.caution import GROWTH
 from edged.detect.lanes import IS_RUN, LEAST
 from edged.detect.peaks import highest_peaks, usual_peaks
+from edged.engine import Engine
 from edged.errors import InputError
 from edged.ingest.aligner import Steps
 from edged.kernels.arrays import Flags, Floats
@@ -44,6 +46,11 @@ class Fit:
     """Each stream's rows that are nothing like its others."""
     peaks: list[tuple[int, int]]
     """The row and stream of the few sharp changes, if any, that cost much sensitivity."""
+
+    @cached_property
+    def unwatched(self) -> list[str]:
+        """The streams that are in too little of the history for their usual peaks to be known."""
+        return [self.names[slot] for slot in Engine(self.bundle, self.names).unlearnt.tolist()]
 
     def duration(self, steps: float) -> str:
         return describe_duration(steps * self.bundle.period_s)

@@ -55,7 +55,7 @@ def _learnt(fit: Fit) -> Iterator[Line]:
         for trait, has in _traits(fit.parameters).items()
         if has.any()
     ]
-    yield Line(f"Watching {counted(len(fit.names), 'stream')}.", items=items)
+    yield Line(f"Watching {counted(len(fit.names) - len(fit.unwatched), 'stream')}.", items=items)
     if fit.parameters.daily.any():
         yield Line(f"Cycles follow the clock in {fit.bundle.timezone} (--timezone).")
 

@@ -42,6 +42,14 @@ def test_the_summary_says_what_was_read_left_out_promised_and_caught(fit, tmp_pa
     assert "<b>pressure" not in page
 
 
+def test_a_stream_that_came_too_late_to_be_watched_is_named(fit):
+    table = healthy(2100, 3)
+    table[:-100, 1] = np.nan
+    summary = fit(table)
+    assert "Not watched, as they are in too little of the history: level." in summary
+    assert "Watching 2 streams" in summary and "Expect" not in summary
+
+
 def test_a_short_history_is_told_how_much_to_add(fit):
     summary = fit(healthy(1440, 3), "--false-alarm-every", "7d")
     assert "too short to back this budget" in summary
