@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from edged.errors import InputError, RunError
 from edged.service.census import Census
@@ -26,6 +27,7 @@ from edged.units import describe_duration
 
 _READINGS, _SHORTEST_S, _LONGEST_S = 3, 5.0, 20.0
 _LONGEST_TEXT = 400
+_THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
 
 
 def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None:
@@ -48,6 +50,7 @@ def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None
         print(census.introduce())
     if not censuses:
         print("Nothing is watched: add a [[monitor]].")
+    _tell_of_page(config)
     untold = _tell_of_targets(config, targets, notify)
     usual_s = max((one.usual_s() for one in censuses), default=0.0)
     duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
@@ -61,6 +64,16 @@ def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None
         raise absent
     if untold:
         raise RunError(f"the trial notice did not reach {list_names(untold)}")
+
+
+def _tell_of_page(config: Config) -> None:
+    if not (http := config.http):
+        return
+    buttons = "on" if http.read_password() else "off"
+    link = links_of(http)(None)
+    print(f"The page is at {link or 'any free port'}, with its buttons {buttons}.")
+    if config.notify and urlsplit(link).hostname in _THIS_MACHINE:
+        print("Notices link to that, which no phone can open. Set host or url under [http].")
 
 
 def _tell_of_targets(config: Config, targets: list[Target], trial: bool) -> list[str]:

@@ -40,9 +40,10 @@ class Http(Table):
         """Return None if the buttons are off, or raise an InputError."""
         if self.password_file is None:
             return None
-        password = read_secret("[http] password_file", self.password_file)
-        if not re.fullmatch(r"[^\r\n]{1,1000}", password.get_secret_value()):
+        # Nobody sees the blanks that an editor leaves, so nobody would type them.
+        text = read_secret("[http] password_file", self.password_file).get_secret_value().strip()
+        if not re.fullmatch(r"[^\r\n]{1,1000}", text):
             raise InputError(
                 f"[http] password_file: {self.password_file} must hold the password, on one line"
             )
-        return password
+        return SecretStr(text)

@@ -38,7 +38,9 @@ def _gateway(config: Config, folder: Path, http_port: int) -> Iterator[str]:
         yield remarked('# password_file = "mqtt-password"', f"in place of {PASSWORD_VARIABLE}")
     yield from ("", remarked("[http]", "the page"))
     yield line("host", "127.0.0.1", 'this machine only; "0.0.0.0" opens it to your network')
-    yield from (line("port", http_port), "")
+    yield line("port", http_port)
+    yield remarked('# password_file = "page-password"', "one line; turns the page's buttons on")
+    yield ""
     yield remarked("# [[notify]]", "tells your phone; needs pip install 'edged[notify]'")
     yield '# url = "ntfys://example.org/plant"'
 

@@ -64,7 +64,7 @@ def left_out(scout: Scout, choice: Choice) -> Iterator[str]:
     if reasons or scout.passed_over:
         yield from ("", "Left out:")
     if keys := [key for key, _ in scout.passed_over.most_common()]:
-        yield f"  housekeeping in devices' messages: {list_names(keys, 12)}"
+        yield f"  devices' housekeeping and totals: {list_names(keys, 12)}"
     for why, names in sorted(reasons.items()):
         yield f"  {why}: {list_names(sorted(names), _EXAMPLES, longest=_LONGEST_EXAMPLE)}"
 

@@ -9,6 +9,7 @@ from edged.patterns import any_of
 
 _MOST_TABLES, _MOST_TRIED, _LONGEST_UNIT, _DEEPEST = 10, 100, 16, 4
 _SPELLINGS = {"Cel": "°C", "degC": "°C", "degF": "°F", "%RH": "%"}
+_TASMOTA_ENERGY = {"Power": "W", "Voltage": "V", "Current": "A", "Frequency": "Hz"}
 _TEMPLATE = re.compile(r"\{\{\s*(?:value|value_json((?:\.\w+|\['[^']+'\])+))\s*\}\}")
 
 
@@ -49,6 +50,8 @@ def _candidates(topic: str, payload: bytes, document: Any) -> Iterator[tuple[str
         tasmota = {"Pressure": document.get("PressureUnit")}
         tasmota |= dict.fromkeys(("Temperature", "DewPoint"), scale in ("C", "F") and f"°{scale}")
         yield from _beside_values(topic, document, tasmota, _DEEPEST)
+        if topic.endswith("/SENSOR") and "ENERGY" in document:  # fixed, and so never stated
+            yield from ((f"{topic}/ENERGY/{key}", unit) for key, unit in _TASMOTA_ENERGY.items())
 
 
 def _beside_values(

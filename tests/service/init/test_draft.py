@@ -148,6 +148,8 @@ def test_units_come_from_the_messages_and_are_never_spread_to_a_stream_with_anot
             f"tele/{name}/SENSOR": {"X": {"Temperature": 1}, "TempUnit": scale}
             for name, scale in zip("abc", "CCF", strict=True)
         },
+        "tele/plug/SENSOR": {"ENERGY": {"Power": 730, "Factor": 0.9}},
+        "p/laser": {"ENERGY": {"Power": 3}},
         "homie/kiln/top/t": "900",
         "p/air": {"co2": 500, "voc": 1},
         "p/tank": {"value": 2, "unit": "m"},
@@ -158,6 +160,7 @@ def test_units_come_from_the_messages_and_are_never_spread_to_a_stream_with_anot
         "tele/a/SENSOR/X/Temperature": "°C",
         "tele/b/SENSOR/X/Temperature": "°C",
         "tele/c/SENSOR/X/Temperature": "°F",
+        "tele/plug/SENSOR/ENERGY/Power": "W",
         "homie/kiln/top/t": "K",
         "p/air/co2": "ppm",
         "p/tank": "m",
@@ -201,9 +204,11 @@ def test_in_etc_the_state_goes_where_the_systemd_unit_can_write():
 
 def test_the_hints_work_once_their_marks_are_removed():
     text = Result({"spBv1.0/G/NBIRTH/edge": BIRTH}).text
-    for key in ("period", "commands", "request_rebirth"):
+    for key in ("period", "commands", "request_rebirth", "password_file"):
         text = text.replace(f"# {key} =", f"{key} =")
-    [monitor] = parse_config(text, Path("config.toml")).monitors
+    config = parse_config(text, Path("config.toml"))
+    [monitor] = config.monitors
+    assert config.http.password_file.name == "page-password"
     assert (monitor.period, monitor.commands, monitor.sources[0].request_rebirth) == (
         60,
         True,

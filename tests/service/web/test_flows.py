@@ -30,7 +30,7 @@ DESKTOP = {"viewport": {"width": 1280, "height": 800}}
 @pytest.fixture
 def site(tmp_path, broker, listener):
     port = free_port()
-    (tmp_path / "password").write_text(PASSWORD + "\n", "utf-8")
+    (tmp_path / "password").write_text(PASSWORD + " \r\n\r\n", "utf-8")  # as editors leave it
 
     def configure(buttons='password_file = "password"'):
         tables = f"{monitor_table()}{UNITS}[http]\nport = {port}\n{buttons}\n"
@@ -101,6 +101,12 @@ def test_the_past_survives_a_stop_and_a_kill(browser, site, listener, tmp_path):
         assert len(fetch_json(site.url + "streams.json")["streams"][0]["curve"]["times"]) > 40
         online(listener, times=2)
         second = site.fault()
+        page.locator("a.title").click()
+        page.locator(".stream h2 a").first.click()
+        page.locator(".large").wait_for()
+        press(page, "Accept")  # one stream, and its incident stays open for the other
+        expect(page.locator(".large .badge")).not_to_have_text("Incident")
+        page.get_by_role("link", name="Now", exact=True).click()
         press(page, "Accept")
         wait_until(lambda: [one["reason"] for one in recorded(tmp_path)] == ["false", "accept"])
         wait_until(lambda: len([*tmp_path.glob("state/gw.curves/*.incident")]) == 2)
@@ -111,6 +117,7 @@ def test_the_past_survives_a_stop_and_a_kill(browser, site, listener, tmp_path):
         page.goto(site.url + "?view=history&days=0")
         expect(page.locator(".incident-row .badge")).to_have_text(["Accepted", "False alarm"])
         expect(page.locator(".budgets")).to_contain_text(re.compile("2 incidents .* 1 of them"))
+        expect(page.locator(".budgets .badge")).to_have_text("Over the budget")
         expect(page.locator(".absences li")).to_contain_text(["edged was not running"] * 2)
         assert page.locator("svg .down").count() == 2
         for identity in (first, second):

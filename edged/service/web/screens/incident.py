@@ -52,7 +52,7 @@ def streams_of(
     return [
         {
             "name": one["name"],
-            "change": change(one),
+            "change": change(_at_present(one, record, present.get(one["name"]))),
             "since": parse_time(one["since"]),
             "unit": present.get(one["name"], one).get("unit", ""),
             "over": not record["cleared"] and one["name"] not in record["named"],
@@ -61,3 +61,12 @@ def streams_of(
         }
         for one, curve in zip(streams, curves(frames, names, *span, points), strict=True)
     ]
+
+
+def _at_present(stream: Payload, record: Record, now: Payload | None) -> Payload:
+    """An open incident's last message may be days old, and the page says "is"."""
+    if record["cleared"] or stream["name"] not in record["named"] or not now:
+        return stream
+    if "limit" in stream and not now["limits"]:  # a total, whose curve is of its rate
+        return stream
+    return stream | {key: now[key] for key in ("value", "expected") if now[key] is not None}

@@ -92,6 +92,7 @@ def incident_in_brief(status: Status, record: Record, stream: str = "") -> Paylo
         "cleared": record["cleared"] and parse_time(record["cleared"]),
         "acknowledged": status.is_acknowledged(record["id"]),
         "name": cause["name"],
+        "others": [one["name"] for one in named_in(record)[:3] if one is not cause],
         "change": change(cause),
         "since": parse_time(cause["since"]),
         "commands": [one | {"time": parse_time(one["time"])} for one in record["commands"]],

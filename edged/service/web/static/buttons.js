@@ -37,13 +37,12 @@ function buttons(words, subject, target) {
 }
 
 function incidentButtons(incident) {
-  const { id, monitor, cleared, name, count: streams } = incident;
+  const { id, monitor, cleared, name } = incident;
   const unjudged = !wasTold(incident, "ack") && !wasTold(incident, "false");
   const words = cleared
     ? [unjudged && "ack", !wasTold(incident, "false") && "false"]
     : [!incident.acknowledged && "ack", "shelve", "accept", "false"];
-  const others = streams > 1 ? ` and ${several(streams - 1, "other stream")}` : "";
-  return buttons(words, name + others, { monitor, incident: id });
+  return buttons(words, [name, ...othersIn(incident)].join(", "), { monitor, incident: id });
 }
 
 function ask(subject, command) {
@@ -75,6 +74,7 @@ async function send() {
     }),
     signal: AbortSignal.timeout(COMMAND_GIVE_UP_MS),
   });
+  if (!isFromEdged(response)) throw new Error(response.statusText);
   return [response.status, await response.text()];
 }
 

@@ -2,11 +2,13 @@
 //
 // A picture has `start`, `end`, `low` and `high`; `times`, with `tell(place)` for the words of each;
 // `levels` and `rules`, each a height and a label; `spans` to shade; and `draw(x, y)` for its shapes.
+// Until a place is chosen it tells its `summary`, or else of its last height.
 
 const TICKS_S = [
   1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
 ];
-const LETTER_PX = 7;
+const LETTER_PX = 7,
+  TICK_PX = 62;
 
 function timeTicks(start, end, most) {
   const least = (end - start) / most;
@@ -100,8 +102,13 @@ customElements.define(
     }
 
     place() {
-      const { times, end } = this.picture,
-        away = (place) => Math.abs(times[place] - (this.chosen ?? end));
+      const { times, heights = times } = this.picture;
+      if (this.chosen == null)
+        return Math.max(
+          heights.findLastIndex((one) => one !== null),
+          0,
+        );
+      const away = (place) => Math.abs(times[place] - this.chosen);
       return times.reduce((best, _, place) => (away(place) < away(best) ? place : best), 0);
     }
 
@@ -136,8 +143,12 @@ customElements.define(
       const text = (kind, px, py, words) => shape("text", { class: kind, x: px, y: py }, words);
       const beside = (time) =>
         x(time) > (left + right) / 2 ? ["end", x(time) - 4] : ["", x(time) + 4];
+      const timeOf = (px) => start + ((px - left) / (right - left)) * (end - start);
+      const [first, last] = [Math.max(left, TICK_PX / 2), width - TICK_PX / 2]; // for whole labels
       const place = this.place(),
-        told = times.length ? this.picture.tell(place) : ["Nothing to draw yet."];
+        told =
+          (this.chosen == null && this.picture.summary) ||
+          (times.length ? this.picture.tell(place) : ["Nothing to draw yet."]);
       const parts = [
         spans
           .filter(([from, to]) => to > start && from < end)
@@ -154,17 +165,12 @@ customElements.define(
           across("grid", level),
           text("end", left - 5, y(level) + 4, label),
         ]),
-        timeTicks(start, end, Math.max(2, (right - left) / 62)).map(([time, ...labels]) => [
-          shape("path", { class: "grid", d: `M${x(time)} ${bottom}v5` }),
-          labels.map((label, row) =>
-            text(
-              "middle",
-              Math.min(x(time), width - 3.3 * label.length),
-              bottom + 17 + 13 * row,
-              label,
-            ),
-          ),
-        ]),
+        timeTicks(timeOf(first), timeOf(last), Math.max(2, (last - first) / TICK_PX)).map(
+          ([time, ...labels]) => [
+            shape("path", { class: "grid", d: `M${x(time)} ${bottom}v5` }),
+            labels.map((label, row) => text("middle", x(time), bottom + 17 + 13 * row, label)),
+          ],
+        ),
         this.picture.draw(x, y),
         unit && text("note", left + 3, top + 11, plain(unit)),
         rules.map(([level, label]) => [
@@ -208,7 +214,8 @@ function extent({ value, expected, band }) {
   );
   const all = [...value.filter((one) => one !== null), ...ends];
   const [low, high] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 0];
-  const margin = Math.max(0.08 * (high - low), 1e-6 * Math.abs(high)) || 1;
+  const isConstant = isFlat(low, high) && new Set(value.filter((one) => one !== null)).size < 2;
+  const margin = isConstant ? Math.max(1, 0.01 * Math.abs(high)) : 0.08 * (high - low);
   return [low - margin, high + margin];
 }
 
@@ -241,10 +248,10 @@ function curveChart({ name, unit, curve }, { limits = [], spans = [], marks = []
     levels: roundLevels(low, high),
     rules: limits
       .filter((one) => one > low && one < high)
-      .map((one) => [one, `limit ${withUnit(count(one), unit)}`]),
+      .map((one) => [one, `limit ${withUnit(String(one), unit)}`]),
     draw: (x, y) => curveShapes(curve, x, y),
     tell: (place) => [
-      element("span", moment(times[place])),
+      element("span", `Read on ${moment(times[place])}`),
       " ",
       element("b", reading(value[place], band[place], unit)),
       " ",

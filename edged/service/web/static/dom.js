@@ -54,6 +54,10 @@ function address(query) {
   return given.length ? `?${new URLSearchParams(given)}` : "./";
 }
 
+// A proxy answers for an edged that is down, with a page of its own.
+const isFromEdged = ({ ok, status, headers }) =>
+  ok || (![502, 504].includes(status) && /^text\/plain/.test(headers.get("Content-Type")));
+
 const link = (kind, query, ...children) => element(kind, { href: address(query) }, ...children);
 
 // A browser that forbids storage throws at the very mention of it.

@@ -45,6 +45,11 @@ function historyChart({ start, end, raised, down }) {
     levels: roundLevels(0, high, 1),
     spans: absences(down),
     draw: (x, y) => heights.map(bar(x, y)),
+    summary: [
+      element("span", `From ${moment(start)}`),
+      " ",
+      element("b", several(raised.length, "incident")),
+    ],
     tell: (place) => [
       element(
         "span",
@@ -70,8 +75,16 @@ function budgetRow({
   every,
 }) {
   const shown = allowed < 10 ? Number(allowed.toFixed(1)) : Math.round(allowed);
+  // Only an operator can tell which incidents were real, and those are outside the budget.
+  const [tone, words] =
+    raised <= allowed
+      ? ["ok", "Within the budget"]
+      : mistaken > allowed
+        ? ["problem", "Over the budget"]
+        : ["past", "Within it, if the faults were real"];
   return element(
     "li",
+    element("p", badge(tone, words)),
     element(
       "p",
       inMonitor(monitor),

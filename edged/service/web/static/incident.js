@@ -47,6 +47,7 @@ function incidentScreen(incident) {
     element(
       "div.summary",
       element("p", incidentBadges(incident), " ", element("span.soft", incidentTimes(incident))),
+      lastDeeds(incident, 1),
       incidentButtons(incident),
     ),
     element(

@@ -32,7 +32,10 @@ function verdict(inFull) {
     element(
       "ul",
       listed.map(({ tone, text, monitor, streams, fix }) => {
-        const said = [monitor && gateway.monitors.length > 1 && element("b", `${monitor}: `), text];
+        const said = [
+          monitor && gateway.monitors.length > 1 && element("b", `${monitor}: `),
+          text.replaceAll("`", ""),
+        ];
         return element(
           "li",
           tone !== worst && [badge(tone, TONES[tone]), " "],
@@ -46,7 +49,8 @@ function verdict(inFull) {
 }
 
 function openIncident(incident) {
-  const { id, name, change, since, cause } = incident;
+  const { id, name, since, cause } = incident,
+    { change } = cause ?? incident;
   return element(
     "article.card.incident",
     { "data-tone": incident.acknowledged ? "seen" : "alarm" },
@@ -55,8 +59,10 @@ function openIncident(incident) {
       { incident: id },
       element("h2", named(name)),
       element("p", `${plain(change)}, since ${moment(since)}`),
+      incident.count > 1 && element("p.others", "With ", named(othersIn(incident).join(", "))),
     ),
     element("p.soft", incidentBadges(incident), " ", incidentTimes(incident)),
+    lastDeeds(incident, 1),
     cause && curveChart(cause, { limits: cause.now?.limits, marks: [[since, "began"]] }),
     incidentButtons(incident),
   );
@@ -82,7 +88,7 @@ function evidenceChart({ history, h, time, period_s }) {
     heights,
     levels: [
       [0, "0"],
-      [1, `${number(10 ** decades)}×`],
+      [1, `${count(10 ** decades)}×`],
     ],
     rules: [[LIMIT_HEIGHT, "limit"]],
     spans: runs(times, (place) => history[place][2]).map((run) => [
@@ -102,14 +108,17 @@ function evidenceChart({ history, h, time, period_s }) {
 }
 
 function monitorCard(monitor) {
-  const { name, counts, period, budget, learning } = monitor,
+  const { name, counts, period, budget, learning, time } = monitor,
     tone = lostSince ? "lost" : monitor.tone;
+  // A stream that it has learnt may be silent or shelved, and is then not being watched.
+  const learnt = learning.replace(/^Watching/, "It has learnt");
   return element(
     "article.card.monitor",
     element("h2", name, " ", badge(tone, TONES[tone])),
     !lostSince &&
       element(
         "p.counts",
+        Object.keys(counts).length > 0 && element("span.soft", "Streams:"),
         Object.entries(counts).map(([state, streams]) =>
           link(
             "a",
@@ -120,7 +129,8 @@ function monitorCard(monitor) {
       ),
     element(
       "p.soft",
-      `A step is ${period}. The budget is one false alarm in ${budget}. ${learning}`,
+      time !== null && `It looks every ${period.replace(/^1 /, "")}. `, // until then it may be choosing
+      `The budget is one false alarm in ${budget}. ${learnt}`,
     ),
   );
 }

@@ -51,6 +51,7 @@ function header(tab) {
 
 function footer() {
   const drops = Object.entries(gateway.dropped)
+    .filter(([reason]) => reason !== "retained") // old messages at each connection, and no loss
     .map(([reason, n]) => `${reason} ${count(n)}`)
     .join(", ");
   return [
@@ -87,8 +88,10 @@ async function get(name, query, signal) {
     `${name}.json?${new URLSearchParams(Object.entries(query).filter(([, value]) => value !== undefined))}`,
     { signal },
   );
-  if (!response.ok)
-    throw Object.assign(new Error(await response.text()), { isRefusal: name !== "page" });
+  if (!response.ok) {
+    const isRefusal = name !== "page" && isFromEdged(response);
+    throw Object.assign(new Error(await response.text()), { isRefusal });
+  }
   return response.json();
 }
 
@@ -162,4 +165,7 @@ find("main").addEventListener("input", ({ target }) => {
 });
 addEventListener("popstate", arrive);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
+// Behind a proxy, /gw7 would otherwise ask for /page.json and not /gw7/page.json.
+if (!location.pathname.endsWith("/"))
+  history.replaceState(null, "", `${location.pathname}/${location.search}`);
 arrive();

@@ -46,11 +46,21 @@ function incidentBadges(incident) {
 function incidentTimes({ monitor, raised, cleared, count: streams }) {
   return [
     inMonitor(monitor),
-    moment(raised),
-    cleared && ` · lasted ${duration(cleared - raised)}`,
-    streams > 1 && ` · ${several(streams, "stream")}`,
+    `raised\u00a0${moment(raised)}`,
+    cleared && ` · lasted\u00a0${duration(cleared - raised)}`,
+    streams > 1 && ` · ${count(streams)}\u00a0streams`,
   ];
 }
+
+function othersIn({ others, count: streams }) {
+  const more = streams - 1 - others.length;
+  return more > 0 ? [...others, `and ${count(more)} more`] : others;
+}
+
+const lastDeeds = ({ commands }, most) =>
+  commands
+    .slice(-most)
+    .map((one) => element("p.soft.deed", DEEDS[one.command] ?? one.command, signed(one)));
 
 function incidentRow(incident) {
   return element(
@@ -65,9 +75,7 @@ function incidentRow(incident) {
         changeIn(incident.change, incident.cleared),
       ),
       element("p.soft", incidentBadges(incident), " ", incidentTimes(incident)),
-      incident.commands
-        .slice(-3)
-        .map((one) => element("p.soft", DEEDS[one.command] ?? one.command, signed(one))),
+      lastDeeds(incident, 3),
     ),
   );
 }

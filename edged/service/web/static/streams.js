@@ -70,7 +70,10 @@ function streamCard(stream) {
     ),
     curveChart(stream, { limits, spans: absences(down) }),
     curveKey(curve, down),
-    buttons([shelf ? "unshelve" : "shelve"], name, { monitor, stream: name }),
+    buttons([shelf ? "unshelve" : "shelve", state === "incident" && "accept"], name, {
+      monitor,
+      stream: name,
+    }),
   );
 }
 

@@ -65,7 +65,8 @@ const named = (name) =>
       .map((level, i) => (i ? ["/", element("wbr"), level] : level)),
   );
 
-// With the digits that tell two values apart which differ by `detail`.
+// With the digits that tell two values apart which differ by `detail`. Thousands get no comma, which
+// is the decimal mark in much of the world.
 function number(value, detail = 0) {
   const size = Math.floor(Math.log10(Math.abs(value) || 1));
   if (size >= 9 || size < -5) return value.toPrecision(3);
@@ -73,6 +74,7 @@ function number(value, detail = 0) {
   const decimals = Math.max(0, Math.min(wanted, 6 - size, 10));
   return (Number(value.toFixed(decimals)) + 0).toLocaleString("en", {
     maximumFractionDigits: decimals,
+    useGrouping: false,
   });
 }
 
@@ -81,10 +83,14 @@ const withUnit = (text, unit) =>
 const reading = (value, band, unit) =>
   value === null ? "no reading" : withUnit(number(value, band), unit);
 
+// A stream that never varies, such as a set point, has a band of a few millionths.
+const isFlat = (low, high) => high - low <= 5e-6 * Math.max(Math.abs(high), 1);
+
 function expectation(expected, band, unit) {
   if (expected === null) return "";
   const [low, high] = [expected - band, expected + band].map((end) => number(end, 10 * band));
-  return `expected ${withUnit(low === high ? number(expected, band) : `${low} to ${high}`, unit)}`;
+  const isExact = low === high || isFlat(expected - band, expected + band);
+  return `expected ${withUnit(isExact ? number(expected, band) : `${low} to ${high}`, unit)}`;
 }
 
 function moment(seconds) {
