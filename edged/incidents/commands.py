@@ -145,6 +145,8 @@ def _matching(patterns: tuple[str, ...], names: Sequence[str], nothing: str) -> 
     wild = [pattern for pattern in patterns if pattern not in exact]
     for pattern in wild:
         if not any(map(any_of([pattern]).match, names)):
-            raise ValueError(f"{nothing} matches {pattern!r}")
+            alike = [name for name in names if pattern.casefold() in name.casefold()]
+            hint = f", but there is {list_names(alike, 3)}" if alike and pattern else ""
+            raise ValueError(f"{nothing} matches {pattern!r}{hint}")
     matches = any_of(wild).match
     return [name in exact or bool(matches(name)) for name in names]

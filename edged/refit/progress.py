@@ -35,12 +35,13 @@ def _in_words(figures: dict[str, Any]) -> str:
         if figures[key]
     ]
     some = "" if watched == streams else f"{watched:,} of "
+    allowed = f"{figures['allowed']:g}" if figures["allowed"] else "under 0.1"
     return " ".join(
         [
             f"Watching {some}{_streams(streams)}.",
             f"It knows {', '.join(known)}." if known else "It knows no cycle or peers yet.",
             *([] if age_s is None else [f"The model is {describe_duration(age_s)} old."]),
-            f"Incidents: {figures['incidents']:g}, where the budget allows {figures['allowed']:g}.",
+            f"Incidents: {figures['incidents']:g}, where the budget allows {allowed}.",
         ]
     )
 

@@ -69,10 +69,10 @@ def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
     raised, state = parse_time(record["raised"]), "OPEN"
     if record["cleared"]:
         lasted = describe_duration(max(parse_time(record["cleared"]) - raised, 0))
-        state = f"{record['reason']} after {lasted}"
-    year = datetime.fromtimestamp(raised, zone).year
+        state = f"ended after {lasted} ({record['reason']})"
+    day = datetime.fromtimestamp(raised, zone).strftime("%Y-%m-%d %H:%M")
     priority = "" if record["priority"] == "normal" else f", {record['priority']} priority"
-    yield f"{year} {moment(raised, zone)}  {record['monitor']}  {record['id']}  {state}{priority}"
+    yield f"{day}  {record['monitor']}  {record['id']}  {state}{priority}"
     for text in (record["text"], record["ending"] if record["reason"] == "adopted" else None):
         if text:
             yield printable(text.partition(": ")[2], _LONGEST_TEXT)

@@ -124,6 +124,7 @@ def test_unknown_keys_are_ignored_and_named():
         ({"command": "pause", "streams": None}, "must be a list"),
         ({"command": "pause", "stream": 3}, "must be a list"),
         ({"command": "pause", "streams": ["flow", "ovne/*"]}, "no stream matches 'ovne"),
+        ({"command": "accept", "stream": "FLO"}, "but there is flow"),
         ({"command": "accept", "incident": None}, "must be an id"),
         ({"command": "accept", "incident": "x"}, "no such open incident"),
         ({"command": "accept", "for": "2h"}, "does not expire"),
