@@ -170,7 +170,7 @@ class Publisher:
         if safe >= self._journal.last:
             self._held_since = None
         if due := self._due(safe, now):
-            # Were we killed between an entry and its receipt, the entry would be doubled.
+            # An entry that the broker reads without its receipt may be doubled.
             with session.together():
                 self._send_entries(session, due)
 

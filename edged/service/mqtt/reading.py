@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.client import PINGREQ, Client, MQTTMessage, MQTTv5
 
 Received = tuple[str, bytes, bool]
 """A topic, a payload, and whether it is the broker's replay of a retained message."""
@@ -42,6 +42,11 @@ class PlainClient(Client):
                 break
         messages, self._messages = self._messages, []
         return messages
+
+    def ping(self) -> None:
+        """Send a ping that is no part of the keep-alive, if this version of paho can."""
+        if (send := getattr(self, "_send_simple_command", None)) and not self.want_write():
+            send(PINGREQ)
 
     def _take(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         try:

@@ -129,9 +129,14 @@ class Session:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Let what is published meanwhile leave at once, or not at all if we are killed."""
+        """Let the broker read all that is published meanwhile, or none, as far as we can.
+
+        It leaves at once, or not at all if we are killed. And a ping goes first: Mosquitto, if told
+        to stop while idle, still serves one packet, and may then hang up before its answer is out.
+        """
         self._cork(True)
         try:
+            self._client.ping()
             yield
         finally:
             self._cork(False)

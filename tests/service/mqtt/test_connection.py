@@ -1,11 +1,12 @@
 from dataclasses import replace
 
+import psutil
 import pytest
 
 from edged.errors import RunError
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.settings import Mqtt
-from tests.support.broker import free_port, needs_mosquitto, wait_until
+from tests.support.broker import Broker, free_port, needs_mosquitto, wait_until
 from tests.support.wire import ScriptedBroker
 
 
@@ -30,6 +31,22 @@ def test_a_stalled_connection_refuses_messages_rather_than_piling_them_up(broker
         broker.recover()
         assert connection.flush(60)
         assert connection.publish("test", b"again")
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
+def test_a_broker_that_is_stopping_does_not_read_an_incident_without_its_receipt(protocol):
+    with (
+        Broker("log_type all") as broker,
+        Connection(Mqtt(port=broker.port, protocol=protocol), "test") as connection,
+    ):
+        with connection.session.together():
+            connection.publish("incident", b"raised", qos=1)
+            connection.publish("incidents", b"one", qos=1, retain=True)
+            wait_until(lambda: psutil.Process(broker.process.pid).status() == "sleeping")
+            broker.process.terminate()  # which it does not notice until something wakes it
+        broker.process.wait(60)
+        assert ("'incident'" in broker.log) == ("'incidents'" in broker.log)
 
 
 def test_new_filters_do_not_interrupt_and_outlast_a_reconnection():
