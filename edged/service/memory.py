@@ -10,6 +10,7 @@ from pathlib import Path
 
 # numba, structlog and paho load these if they happen to be installed. We have no use for them.
 _UNUSED = ("cffi", "dns", "pygments", "rich", "scipy", "socks", "yaml")
+_M_ARENA_MAX = -8
 
 # A mapping of the compiler that cannot be written, and that loading has not altered.
 _COMPILER_CODE = re.compile(
@@ -21,6 +22,12 @@ _COMPILER_CODE = re.compile(
 def shun_unused_modules() -> None:
     for name in _UNUSED:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
+def share_one_heap() -> None:
+    """glibc gives threads that overlap a heap each, and `trim_heap` leaves megabytes in each."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def give_back() -> None:

@@ -11,13 +11,14 @@ from edged.service import log as logs
 from edged.service.config import load_config
 from edged.service.daemon import Daemon
 from edged.service.log import log
-from edged.service.memory import give_back
+from edged.service.memory import give_back, share_one_heap
 from edged.service.setup import Setup, load_setup
 from edged.service.signals import Signals
 from edged.service.tally import Tally
 
 
 def run(path: Path, signals: Signals) -> None:
+    share_one_heap()
     config = load_config(path)
     logs.configure(config.log.level, config.log.format)
     kernels = _choose_kernels(config.jit)
