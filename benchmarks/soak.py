@@ -166,6 +166,9 @@ def main() -> int:
     )
     print(f"steps reported: {reported:,} of {size.steps:,}")
     print(f"raised or cleared: {lost} lost, {doubled} doubled; in order, one id a fault: {whole}")
+    for one in incidents:
+        if one["state"] in states and changes[*fault_of(one), one["state"]] > 1:
+            print(f"  counted twice, at step {step_of(one)}: {json.dumps(one)}")
     print(f"the journal has {len(journal)} incidents; they are those that were published: {agrees}")
     print(
         f"resident memory: {settled:.1f} MB after {5 * CYCLE * len(STREAMS):,} readings, "

@@ -145,6 +145,7 @@ def _opened(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     with closing(sqlite3.connect(address, _BUSY_S, isolation_level=None, uri=True)) as file:
         # EXTRA also syncs the folder, without which a power cut may undo the last change.
         file.execute("PRAGMA synchronous = EXTRA")
+        file.execute("PRAGMA cache_size = -256")  # in kB; or each scan of the file would take 2 MB
         file.execute("BEGIN")
         yield file
         file.execute("COMMIT")
