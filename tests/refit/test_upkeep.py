@@ -156,12 +156,17 @@ def test_a_renamed_stream_keeps_its_model(joined_before):
     assert script.names == [*names, "room1"], "a rename counts once"
 
 
-def test_an_incident_that_a_rename_ends_still_names_its_stream():
+def renamed_in_a_fault():
     script, table, names = LearningScript(), rooms(640), ("room0", "cellar", "room2")
     table[620:, 1] += 20
     script.run(ROOMS, table[:300]).run(names, table[300:635])
     script.rename = {"cellar": "room1"}
     script.restart()
+    return script, table, names
+
+
+def test_an_incident_that_a_rename_ends_still_names_its_stream():
+    script, table, names = renamed_in_a_fault()
     script.run(names, table[635:])
     [cleared] = [one for one in script.on("incident") if one["state"] == "cleared"]
     assert [stream["name"] for stream in cleared["streams"]] == ["cellar"]
@@ -175,10 +180,6 @@ def test_a_slow_stream_is_not_silent_before_its_second_reading_but_a_dead_one_is
 
 
 def test_an_alarm_that_a_rename_ends_does_not_outlast_a_restart_before_the_next_step():
-    script, table, names = LearningScript(), rooms(640), ("room0", "cellar", "room2")
-    table[620:, 1] += 20
-    script.run(ROOMS, table[:300]).run(names, table[300:635])
-    script.rename = {"cellar": "room1"}
-    script.restart()
+    script, table, names = renamed_in_a_fault()
     script.restart()
     assert not script.run(names, table[635:636]).on("stat")[-1]["alarm"]
