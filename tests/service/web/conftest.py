@@ -3,11 +3,12 @@ from contextlib import ExitStack, closing
 import pytest
 
 from edged.service.web.server import WebServer
-from tests.support.browser import chromium
 
 
 @pytest.fixture(scope="module")
 def browser():
+    from tests.support.browser import chromium  # the run at the lower bounds has no Playwright
+
     with chromium() as running:
         yield running
 
