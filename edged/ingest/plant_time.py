@@ -19,6 +19,8 @@ IDLE_S = 2.0
 
 _LEAST_PATIENCE_S = 10.0
 _PUNCTUAL_S = 1.5
+# Waiting for slow clocks loses no reading, but makes every incident so much later.
+_LAG_S, _LAG_STEPS = 60.0, 10
 _LIFELIKE = 0.5  # a plant that takes less of each real second is a replay
 _INTERVALS = 3
 _AGE_EVERY_S = 0.25
@@ -44,6 +46,7 @@ class PlantTime:
         """The middle clock, while it is too far from `clock` to be taken at its word."""
         self.rival_since = self._aged_at = 0.0
         self._period, self._reach = period_s, reach_s
+        self._longest_lag = min(max(_LAG_S, _LAG_STEPS * period_s), reach_s / 2)
         self._seen = np.full(size, -math.inf)  # `heard` at the last ageing
         self._quiet, self._usual = np.full((2, size), np.nan)
         self._waits: deque[float] = deque(maxlen=5)
@@ -148,7 +151,7 @@ class PlantTime:
         return self._period * self.ratio
 
     def _credible(self, voters: NDArray[np.intp], now: float, earliest: float) -> NDArray[np.intp]:
-        """Leave out those that run ahead or go back, while two keep time with a live gateway.
+        """Leave out those that stray from a live gateway's time, while two or half keep it.
 
         One box may have most of the topics, and so most of the votes.
         """
@@ -156,9 +159,10 @@ class PlantTime:
             return voters
         times = self.said[voters] + (now - self.heard[voters])
         ahead = times - self.gateway.at(now)
-        if np.count_nonzero(np.abs(ahead) <= _PUNCTUAL_S) < 2:
+        if np.count_nonzero(np.abs(ahead) <= _PUNCTUAL_S) < min(2, voters.size / 2):
             return voters
-        credible = voters[(ahead <= _PUNCTUAL_S) & (times >= earliest)]
+        near = (-self._longest_lag <= ahead) & (ahead <= _PUNCTUAL_S)
+        credible = voters[near & (times >= earliest)]
         return credible if credible.size else voters
 
     def _clock_of(self, device: int) -> Clock:

@@ -167,17 +167,38 @@ def test_the_gateways_clock_has_no_say_against_most_devices(wall):
     assert script.times(NOW) == list(range(200))
 
 
-@pytest.mark.parametrize(
-    "error", [lambda step: 0.3 * step, lambda step: 3 * step, lambda step: 3600, lambda step: -1e9]
-)
-def test_one_box_with_many_topics_cannot_outvote_devices_that_keep_the_gateways_time(error):
-    script, refused = Script("payload", "abcdstuvwxyz"), set()
+ERRORS = {
+    "gains": lambda step: 0.3 * step,
+    "races": lambda step: 3 * step,
+    "loses": lambda step: -0.4 * step,
+    "crawls": lambda step: -0.9 * step,
+    "jumps ahead": lambda step: 3600,
+    "jumps back": lambda step: -1e9,
+}
+
+
+@pytest.mark.parametrize("error", ERRORS)
+@pytest.mark.parametrize(("good", "box"), [("abcd", "stuvwxyz"), ("a", "x")])
+def test_one_box_cannot_outvote_devices_that_keep_the_gateways_time(good, box, error):
+    script, refused = Script("payload", good + box), set()
     script.slots.drop = lambda reason, name: refused.add(name)
-    for step in range(150):
-        for name in "stuvwxyzabcd":
-            wrong = name > "d" and step > 20
-            script.say(NOW + step + wrong * error(step - 20), **{name: 1})
+    for step in range(200):
+        for name in box + good:
+            wrong = name in box and step > 20
+            script.say(NOW + step + wrong * ERRORS[error](step - 20), **{name: 1})
         script.wait(1)
+        assert len(script.steps) > step - 60
     script.wait(5)
-    assert refused.isdisjoint("abcd")
-    assert [row[:4] for row in script.rows()[:150]] == [[1] * 4] * 150
+    assert refused.isdisjoint(good)
+    assert [row[: len(good)] for row in script.rows()[:200]] == [[1] * len(good)] * 200
+
+
+@pytest.mark.parametrize(("period", "behind"), [(1.0, 30), (60.0, 300)])
+def test_most_devices_may_be_a_little_behind_and_nothing_is_lost(period, behind):
+    script = Script("payload", "abxyz", period)
+    for _ in range(100):
+        for name in "xyzab":
+            script.say(script.wall - behind * (name in "xyz"), **{name: 1})
+        script.wait(period)
+    assert not script.dropped
+    assert script.rows()[-1] == [1] * 5
