@@ -67,6 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     parsers["check"].add_argument(
         "--notify", action="store_true", help="also send a trial notice to each [[notify]]"
     )
+    parsers["check"].add_argument(
+        "--publish",
+        action="store_true",
+        help="also try the right to write, with an empty message on edged/NAME/check",
+    )
     _add_incidents_arguments(parsers["incidents"])
     _add_send_arguments(parsers["send"])
     parsers["export"].add_argument(
@@ -176,7 +181,7 @@ def _check(args: argparse.Namespace) -> None:
     """Test the configuration, the bundles and the broker, and list the streams that arrive."""
     from edged.service.check import check
 
-    check(_config(args), args.duration, notify=args.notify)
+    check(_config(args), args.duration, notify=args.notify, publish=args.publish)
 
 
 def _incidents(args: argparse.Namespace) -> None:

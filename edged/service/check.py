@@ -1,4 +1,4 @@
-"""`edged check`: try all that `edged run` needs, publish nothing, and say what arrives."""
+"""`edged check`: try all that `edged run` needs, and say what arrives. It sends only if asked."""
 
 import json
 import os
@@ -27,10 +27,11 @@ from edged.units import describe_duration
 
 _READINGS, _SHORTEST_S, _LONGEST_S = 3, 5.0, 20.0
 _LONGEST_TEXT = 400
+_ECHO_WITHIN_S = 5.0
 _THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
 
 
-def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None:
+def check(path: Path, duration_s: float | None, *, notify: bool, publish: bool) -> None:
     config = load_config(path)
     read_secrets(config.mqtt)
     targets = load_targets(config.notify, config.name)
@@ -55,7 +56,9 @@ def check(path: Path, duration_s: float | None, *, notify: bool = False) -> None
     usual_s = max((one.usual_s() for one in censuses), default=0.0)
     duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
     try:
-        _listen(config, censuses, duration_s)
+        _listen(config, censuses, duration_s, hint=not publish)
+        if publish:
+            _try_publishing(config)
     except RunError as error:
         if not absent:
             raise
@@ -85,7 +88,7 @@ def _tell_of_targets(config: Config, targets: list[Target], trial: bool) -> list
     return send_trials(targets, config.name, links_of(config.http)) if trial else []
 
 
-def _listen(config: Config, censuses: list[Census], duration_s: float) -> None:
+def _listen(config: Config, censuses: list[Census], duration_s: float, *, hint: bool) -> None:
     filters = [one for census in censuses for one in census.filters]
     unheard, received = Unheard(filters), 0
     with _like_the_daemons(config) as connection:
@@ -115,6 +118,8 @@ def _listen(config: Config, censuses: list[Census], duration_s: float) -> None:
     for one in session.outbox.allowance.shortcomings():
         print(f"The broker {one}.")
     running = _tell_of_daemon(config, session)
+    if hint and not running:
+        print("Add --publish to try whether this user may write edged's topics.")
     for census in censuses:
         print("", *census.report(duration_s), sep="\n")
     if lost:
@@ -129,21 +134,39 @@ def _like_the_daemons(config: Config) -> Connection:
     """Its will asks as much of the broker as the daemon's does, but says nothing."""
     connection = Connection(config.mqtt, tool_id("check", config.mqtt))
     plan = plan_of(config, config.name, connection.plan.secrets)
-    will = f"{prefix(config.name)}check", b"", *offline(config.name)[2:]
+    will = _trial_topic(config), b"", *offline(config.name)[2:]
     connection.change(replace(plan, client_id=connection.plan.client_id, will=will))
     return connection
+
+
+def _trial_topic(config: Config) -> str:
+    return f"{prefix(config.name)}check"
+
+
+def _try_publishing(config: Config) -> None:
+    """With 3.1.1 a refusal is silent, so only a message that comes back shows the right."""
+    topic, ours = _trial_topic(config), f"{prefix(config.name)}#"
+    with Connection(config.mqtt, tool_id("check", config.mqtt), [topic]) as connection:
+        session = connection.session
+        assert session
+        connection.publish(topic, b"", qos=1)
+        end = time.monotonic() + _ECHO_WITHIN_S
+        while not (session.ended or session.outbox.refused) and time.monotonic() < end:
+            if connection.receive(end - time.monotonic()):
+                print(f"\nA trial message came back, so this user may read and write {ours}.")
+                return
+        cause = session.outbox.refused.get(topic) or session.ended or "it did not come back"
+    raise RunError(
+        f"the trial message on {topic} failed: {cause}; "
+        f"let this user read and write {ours} in the broker's access list"
+    )
 
 
 def _tell_of_daemon(config: Config, session: Session) -> bool:
     """Say whether one of this name is online."""
     topic = offline(config.name)[0]
     heard = [payload for one, payload, _ in session.overheard if one == topic]
-    if (status := heard[-1] if heard else session.recalled.get(topic)) is None:
-        print(
-            f"The broker has no status of {config.name}, and this check publishes nothing. "
-            f"See that its access list lets this user read and write {prefix(config.name)}#."
-        )
-        return False
+    status = heard[-1] if heard else session.recalled.get(topic, b"")
     with suppress(ValueError, TypeError, LookupError, RecursionError):
         if (said := json.loads(status))["state"] == "online":
             print(f"An edged named {config.name} is online.")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edged.cli import main
-from tests.support.broker import chatter, free_port
+from tests.support.broker import Broker, chatter, free_port, needs_mosquitto
 from tests.support.gateway import STREAMS, monitor_table, write_bundle, write_config
 from tests.support.wire import ScriptedBroker
 
@@ -114,3 +114,26 @@ def test_it_fails_on_what_would_stop_the_daemon(tmp_path, broker, capsys):
         assert status(write_config(tmp_path, broker.port, top=page)) == 2
     assert status(write_config(tmp_path, broker.port, mqtt='tool_client_id = "edged-gw"')) == 2
     assert "the daemon's own id" in capsys.readouterr().err
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("protocol", "rights", "said"),
+    [
+        ("3.1.1", "readwrite", "may read and write edged/gw/#"),
+        ("3.1.1", "read", "failed: it did not come back"),
+        ("5", "read", "failed: Not authorized"),
+        ("5", "write", "failed: it did not come back"),
+    ],
+)
+def test_a_trial_message_shows_whether_the_daemon_could_publish(
+    tmp_path, capsys, monkeypatch, protocol, rights, said
+):
+    if "did not come back" in said:
+        monkeypatch.setattr("edged.service.check._ECHO_WITHIN_S", 0.2)
+    (tmp_path / "acl").write_text(f"topic read plant/#\ntopic {rights} edged/gw/#\n")
+    with Broker(f"acl_file {tmp_path}/acl") as broker:
+        config = write_config(tmp_path, broker.port, mqtt=f'protocol = "{protocol}"')
+        status = main(["check", "--config", str(config), "--duration", "10ms", "--publish"])
+    assert status == (rights != "readwrite")
+    assert said in "".join(capsys.readouterr())
