@@ -9,7 +9,8 @@ from edged.patterns import any_of
 
 _MOST_TABLES, _MOST_TRIED, _LONGEST_UNIT, _DEEPEST = 10, 100, 16, 4
 _SPELLINGS = {"Cel": "°C", "degC": "°C", "degF": "°F", "%RH": "%"}
-_TASMOTA_ENERGY = {"Power": "W", "Voltage": "V", "Current": "A", "Frequency": "Hz"}
+_TASMOTA_ENERGY = {"Voltage": "V", "Current": "A", "Frequency": "Hz"}
+_TASMOTA_ENERGY |= dict.fromkeys(("Power", "ImportPower", "ExportPower"), "W")
 _TEMPLATE = re.compile(r"\{\{\s*(?:value|value_json((?:\.\w+|\['[^']+'\])+))\s*\}\}")
 
 

@@ -148,7 +148,7 @@ def test_units_come_from_the_messages_and_are_never_spread_to_a_stream_with_anot
             f"tele/{name}/SENSOR": {"X": {"Temperature": 1}, "TempUnit": scale}
             for name, scale in zip("abc", "CCF", strict=True)
         },
-        "tele/plug/SENSOR": {"ENERGY": {"Power": 730, "Factor": 0.9}},
+        "tele/plug/SENSOR": {"ENERGY": {"Power": 730, "Factor": 0.9, "ExportPower": 20}},
         "p/laser": {"ENERGY": {"Power": 3}},
         "homie/kiln/top/t": "900",
         "p/air": {"co2": 500, "voc": 1},
@@ -161,6 +161,7 @@ def test_units_come_from_the_messages_and_are_never_spread_to_a_stream_with_anot
         "tele/b/SENSOR/X/Temperature": "°C",
         "tele/c/SENSOR/X/Temperature": "°F",
         "tele/plug/SENSOR/ENERGY/Power": "W",
+        "tele/plug/SENSOR/ENERGY/ExportPower": "W",
         "homie/kiln/top/t": "K",
         "p/air/co2": "ppm",
         "p/tank": "m",
