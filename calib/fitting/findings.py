@@ -27,17 +27,23 @@ _STEPS_AROUND_A_PEAK = 30
 
 
 def judge_fit(
-    fit: Fit, trial: Trial, streams: Sequence[Stream], sensitivity: Sensitivity, few: Sequence[str]
+    fit: Fit,
+    trial: Trial,
+    streams: Sequence[Stream],
+    sensitivity: Sensitivity,
+    few: Sequence[str],
+    data_period_s: float,
 ) -> Verdict:
     """`few` are the streams that had too few readings to learn from."""
     doubts = [
+        *_too_fast(fit, data_period_s),
         *_too_short(fit),
         *_too_many(fit, trial),
         *_unstable(fit, trial),
         *_spells(fit),
         *_restless(fit),
         *_cycles(fit),
-        *blind_spots(trial.trace, streams),
+        *blind_spots(trial.trace, streams, data_period_s),
         *_unlearnt(fit, few),
         *_unwatched(fit),
     ]
@@ -58,6 +64,19 @@ def _promise(fit: Fit) -> Finding:
         ),
         "Before you rely on it, run calib replay on later readings, which it has not seen.",
     )
+
+
+def _too_fast(fit: Fit, data_period_s: float) -> Iterator[Finding]:
+    if data_period_s > 2 * fit.bundle.period_s:
+        yield Finding(
+            Trust.UNKNOWN,
+            Line(
+                f"The period of {fit.duration(1)} is far shorter than the data's, which is "
+                f"{describe_duration(data_period_s)}, so most steps have no reading."
+            ),
+            "If the sensors send more often, export the raw readings. Otherwise fit again with:",
+            f"--period {data_period_s:.12g}s",
+        )
 
 
 def _too_short(fit: Fit) -> Iterator[Finding]:

@@ -66,7 +66,7 @@ def fit_history(
     sensitivity = find_sensitivity(fitted, steps.values)
     notes += describe_left_out(history.left_out)
     notes += describe_fit(fitted, trial, sensitivity.catches)
-    verdict = judge_fit(fitted, trial, streams, sensitivity, few)
+    verdict = judge_fit(fitted, trial, streams, sensitivity, few, history.period_s)
     account = Account(
         verdict, notes, trial.trace, streams, ZoneInfo(timezone), None, describe_streams(fitted)
     )

@@ -20,7 +20,7 @@ LEAST_ALARMS = 3
 _FEWEST_TO_BLAME, _FEWEST_TO_CONDEMN = 3, 5
 
 
-def blind_spots(trace: Trace, streams: Sequence[Stream]) -> Iterator[Finding]:
+def blind_spots(trace: Trace, streams: Sequence[Stream], data_period_s: float) -> Iterator[Finding]:
     missing = [one.name for one in streams if not one.readings]
     silent = [one.name for one in streams if one.silent_since is not None]
     patchy = [one.name for one in streams if one.is_patchy and one.silent_since is None]
@@ -46,8 +46,9 @@ def blind_spots(trace: Trace, streams: Sequence[Stream]) -> Iterator[Finding]:
             "reported. Nothing is seen in a gap.",
         )
     span_s = trace.times[-1] - trace.times[0] + trace.period_s
-    if 2 * len(trace.times) * trace.period_s < span_s:
-        held = describe_duration(len(trace.times) * trace.period_s)
+    held_s = len(trace.times) * max(trace.period_s, data_period_s)
+    if 2 * held_s < span_s:
+        held = describe_duration(held_s)
         yield Finding(
             Trust.PARTLY,
             Line(f"The data is mostly gaps: it covers {held} out of {describe_duration(span_s)}."),

@@ -44,7 +44,7 @@ def judge_replay(
         findings += _too_short(steps, needed, bundle)
         findings += _false_alarms(trace, bundle, judged, score, enough=steps >= needed)
         findings += _long_alarms(trace, judged, score)
-    findings += [*_unlike(history, bundle, trace), *blind_spots(trace, streams)]
+    findings += [*_unlike(history, bundle, trace), *blind_spots(trace, streams, history.period_s)]
     findings += _missed(score) if score else ()
     return Verdict([*findings, *worst_offender(score.false_alarms if score else trace.incidents)])
 

@@ -85,6 +85,14 @@ def test_a_history_that_is_mostly_gaps_is_not_trusted(fit):
     assert "Mostly gaps" in summary
 
 
+@pytest.mark.parametrize("period", ["0.1s", "20s"])
+def test_a_period_far_shorter_than_the_datas_is_named_as_the_cause(fit, period):
+    summary = fit(healthy(400, 3), "--period", period)
+    assert "far shorter than the data's, which is 1 minute" in summary
+    assert "--period 60s" in summary
+    assert "export the rest" not in summary and "Expect" not in summary
+
+
 def test_a_history_with_a_bad_stretch_is_called_unstable(fit):
     table = healthy(6000, 3)
     for start in range(100, 1100, 25):
