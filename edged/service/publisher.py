@@ -1,11 +1,13 @@
 """Getting our messages to the broker, each with the care that it needs.
 
-- A `stat`, or the reply to a command that was refused, is sent now or never.
+- A `stat`, or the reply to a command that was refused, is sent now or never. A `stat` only lets
+  an earlier entry that waits for its checkpoint go first.
 - Of a retained state, such as `silent`, the latest is sent as soon as it can be.
 - The rest is written in the journal, and sent from there in order once a checkpoint has it.
 """
 
 import json
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -54,13 +56,15 @@ class Publisher:
         self._owed: set[int] = set()  # entries that an earlier session could not get through
         self._said: set[str] = set()  # the topics of our own states in this session
         self._held_since: float | None = None
+        self._released = 0  # the last entry that no longer waits for the disk
+        self._stats: deque[tuple[int, str, bytes]] = deque()  # each with the entry before it
 
     def say(self, messages: Iterable[Message]) -> None:
         for message in messages:
             payload = message.payload
             if message.kind == "stat":
-                topic = self._prefix + message.topic
-                self.unsent_stats += not self._connection.publish(topic, encode(payload))
+                self._stats.append((self._journal.last, message.topic, encode(payload)))
+                self._send_stats()
             elif message.kind == "silent":
                 self._state(message)
             elif message.kind == "reply" and not payload["ok"]:  # junk must not fill the journal
@@ -159,22 +163,35 @@ class Publisher:
 
     def deliver(self, safe: int, now: float) -> None:
         """Send what has been waiting, as far as the connection takes it and the entry `safe`."""
-        if self._journal.delivered == self._journal.last and not self._states:
-            return
+        last = self._journal.last
+        if safe >= last:
+            self._held_since = None
+        elif self._held_since is None:
+            self._held_since = now
+        waiting = self._held_since is not None and now < self._held_since + _LONGEST_WAIT_FOR_DISK_S
+        self._released = safe if waiting else last
+        if self._journal.delivered < last or self._states:
+            self._send_lasting()
+        self._send_stats()
+
+    def _send_stats(self) -> None:
+        while self._stats and self._stats[0][0] <= self._released:
+            _, topic, payload = self._stats.popleft()
+            self.unsent_stats += not self._connection.publish(self._prefix + topic, payload)
+
+    def _send_lasting(self) -> None:
         self.settle()
         session = self._session
         if session is None or session.ended:
             return
         for outgoing in list(self._states.values()):
             self._send_state(outgoing)
-        if safe >= self._journal.last:
-            self._held_since = None
-        if due := self._due(safe, now):
+        if due := self._due():
             # An entry that the broker reads without its receipt may be doubled.
             with session.together():
                 self._send_entries(session, due)
 
-    def _due(self, safe: int, now: float) -> list[Entry]:
+    def _due(self) -> list[Entry]:
         due: list[Entry] = []
         in_flight, receipted = 0, True
         for entry in self._journal.undelivered():
@@ -184,7 +201,7 @@ class Publisher:
             receipted = not entry.topic.endswith(("/incident", "/alarm"))
             if entry.number in self._sent_as:
                 continue
-            if entry.number > safe and self._must_wait(now):
+            if entry.number > self._released:
                 break
             due.append(entry)
         return due
@@ -199,10 +216,6 @@ class Publisher:
             self._said.add(entry.topic)
             self._states.pop(topic, None)  # an older state must not follow it
             self._translator.translate(message)
-
-    def _must_wait(self, now: float) -> bool:
-        self._held_since = now if self._held_since is None else self._held_since
-        return now < self._held_since + _LONGEST_WAIT_FOR_DISK_S
 
     def settle(self) -> None:
         """Move the journal's cursor past what the broker has acknowledged."""

@@ -15,6 +15,7 @@ from tests.support.broker import MOSQUITTO, Broker, Listener, needs_mosquitto, w
 from tests.support.daemon import Daemon, after
 from tests.support.gateway import (
     ALARM,
+    INCIDENT,
     START,
     STAT,
     STATUS,
@@ -263,3 +264,20 @@ def _status_now(daemon, listener):
     seen = len(listener.payloads(STATUS))
     assert daemon.reload()
     return wait_until(lambda: listener.payloads(STATUS)[seen:])[0]
+
+
+def test_in_a_burst_no_stat_overtakes_an_incident(tmp_path, broker, listener):
+    with Daemon(write_config(tmp_path, broker.port)):
+        online(listener)
+        plant = Plant(listener)
+        plant.run(20)
+        stepped(listener, plant)
+        backlog = [{"time": plant.time + k, **dict.fromkeys(STREAMS, 6.0)} for k in range(50)]
+        plant.time += len(backlog)
+        listener.publish("plant", backlog)
+        stepped(listener, plant)
+        raised = listener.wait_for(INCIDENT)
+    topics = [one.topic for one in listener.messages]
+    stats = listener.payloads(STAT)
+    assert stats[topics[: topics.index(INCIDENT)].count(STAT) - 1]["step"] <= raised["step"]
+    assert [one["step"] for one in stats] == list(range(len(stats)))
