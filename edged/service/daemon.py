@@ -151,7 +151,10 @@ class Daemon:
         files = {"checkpoint": self._checkpoints.failing, "journal": self._journal.failing}
         unsaved = [name for name, failing in files.items() if failing]
         unheard, unsent = self._intake.unheard(now), self._notices.problems(now)
-        if self._survey.update(now, unheard, unsaved, unsent) or now >= self._status_at:
+        changed = self._survey.update(now, unheard, unsaved, unsent)
+        self._downtime.note(time.time(), connected=self._connection.connected)
+        self._listener.refresh()  # first, so that the page and metrics bear out the status
+        if changed or now >= self._status_at:
             self._status_at = now + _STATUS_EVERY_S - _CHORES_EVERY_S / 2
             self._say_online()
             trim_heap()
@@ -167,8 +170,6 @@ class Daemon:
         if now >= self._save_at or self._monitors.worth_saving:
             self._save(now)
         self._tally.log_drops()
-        self._downtime.note(time.time(), connected=self._connection.connected)
-        self._listener.refresh()
         problems = self._survey.problems
         self._beacon.show(is_healthy(problems))
         state = " ".join(one.text for one in problems) or "connected"
