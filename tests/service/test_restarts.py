@@ -71,16 +71,23 @@ pathlib.Path.replace = lambda path, to: (fatal if path.suffix == ".new" else rep
 publish = session.Session.publish
 def fatal(self, topic, payload, *rest):
     number = publish(self, topic, payload, *rest)
-    return die() if armed() and topic.endswith("/incident") else number
+    if armed() and topic.endswith("/incident"):
+        time.sleep(0.3)  # longer than a kernel would hold it back
+        die()
+    return number
 session.Session.publish = fatal
 """,
     "before the acknowledgement": """
-cork = session.Session._cork
-session.Session._cork = lambda self, on: cork(self, on) or (armed() and not on and die())
+together = session.Session.together
+def fatal(self):
+    with together(self):
+        yield
+    armed() and die()
+session.Session.together = contextlib.contextmanager(fatal)
 """,
 }
 DYING = """
-import os, pathlib
+import contextlib, os, pathlib, time
 from edged.service import checkpoint
 from edged.service.journal import database, journal
 from edged.service.mqtt import session

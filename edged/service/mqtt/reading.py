@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from paho.mqtt.client import PINGREQ, Client, MQTTMessage, MQTTv5
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+
+from edged.service.mqtt.writing import GatheringClient
 
 Received = tuple[str, bytes, bool]
 """A topic, a payload, and whether it is the broker's replay of a retained message."""
@@ -21,8 +23,8 @@ _LONGEST_HEAD = 1 << 17  # a topic and properties
 _PINGRESP, _SIGN_OF_LIFE_EVERY_S = b"\xd0\x00", 0.25
 
 
-class PlainClient(Client):
-    """paho as it is."""
+class PlainClient(GatheringClient):
+    """Reads as paho does."""
 
     def prepare(self, largest_payload: int, drop: Callable[[str, str], None]) -> None:
         self.more = False
@@ -42,11 +44,6 @@ class PlainClient(Client):
                 break
         messages, self._messages = self._messages, []
         return messages
-
-    def ping(self) -> None:
-        """Send a ping that is no part of the keep-alive, if this version of paho can."""
-        if (send := getattr(self, "_send_simple_command", None)) and not self.want_write():
-            send(PINGREQ)
 
     def _take(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         try:

@@ -6,11 +6,10 @@ for the caller to send again.
 
 import selectors
 import socket
-import struct
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
@@ -127,19 +126,9 @@ class Session:
         """Return None if the connection has no room for it."""
         return None if self.ended else self.outbox.put(topic, payload, qos, retain)
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
-        """Let the broker read all that is published meanwhile, or none, as far as we can.
-
-        It leaves at once, or not at all if we are killed. And a ping goes first: Mosquitto, if told
-        to stop while idle, still serves one packet, and may then hang up before its answer is out.
-        """
-        self._cork(True)
-        try:
-            self._client.ping()
-            yield
-        finally:
-            self._cork(False)
+    def together(self) -> AbstractContextManager[None]:
+        """Let the broker read all that is published meanwhile, or none, as far as we can."""
+        return self._client.one_write()
 
     def close(self) -> None:
         """If it still lasts, leave politely, so that the broker does not publish the will."""
@@ -148,22 +137,6 @@ class Session:
         self.ended = self.ended or "closed"
         if self.socket is not None:
             self.socket.close()
-
-    def _cork(self, on: bool) -> None:
-        if hasattr(socket, "TCP_CORK"):
-            # Without lingering, the kernel discards what a dead process has left unsent.
-            linger = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", on, 0)
-            self._set_options((socket.IPPROTO_TCP, socket.TCP_CORK, int(on)), linger)
-
-    def _set_options(self, *options: tuple[int, int, Any]) -> None:
-        if self.socket is None:
-            return
-        with (
-            suppress(OSError),
-            socket.fromfd(self.socket.fileno(), socket.AF_INET, socket.SOCK_STREAM) as same,
-        ):
-            for option in options:
-                same.setsockopt(*option)
 
     def _or_explain(self, work: Callable[[], object]) -> None:
         try:
@@ -217,7 +190,11 @@ class Session:
         if self.socket is None:
             raise ConnectionError
         # An alarm must not wait for the `stat` before it to be acknowledged.
-        self._set_options((socket.IPPROTO_TCP, socket.TCP_NODELAY, 1))
+        with (
+            suppress(OSError),
+            socket.fromfd(self.socket.fileno(), socket.AF_INET, socket.SOCK_STREAM) as same,
+        ):
+            same.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if not self._wait(lambda: self._answer is not None):
             raise TimeoutError
 
