@@ -55,7 +55,7 @@ class Publisher:
         self._sent_as: dict[int, Parcel] = {}  # by the entry's number
         self._owed: set[int] = set()  # entries that an earlier session could not get through
         self._said: set[str] = set()  # the topics of our own states in this session
-        self._held_since: float | None = None
+        self._awaited: tuple[int, float] | None = None  # where the disk stands, and since when
         self._released = 0  # the last entry that no longer waits for the disk
         self._stats: deque[tuple[int, str, bytes]] = deque()  # each with the entry before it
 
@@ -165,11 +165,11 @@ class Publisher:
         """Send what has been waiting, as far as the connection takes it and the entry `safe`."""
         last = self._journal.last
         if safe >= last:
-            self._held_since = None
-        elif self._held_since is None:
-            self._held_since = now
-        waiting = self._held_since is not None and now < self._held_since + _LONGEST_WAIT_FOR_DISK_S
-        self._released = safe if waiting else last
+            self._awaited = None
+        elif self._awaited is None or self._awaited[0] != safe:
+            self._awaited = safe, now
+        hung = self._awaited and now >= self._awaited[1] + _LONGEST_WAIT_FOR_DISK_S
+        self._released = last if hung else safe
         if self._journal.delivered < last or self._states:
             self._send_lasting()
         self._send_stats()
