@@ -1,7 +1,7 @@
 """Getting our messages to the broker, each with the care that it needs.
 
-- A `stat`, or the reply to a command that was refused, is sent now or never. A `stat` only lets
-  an earlier entry that waits for its checkpoint go first.
+- The reply to a command that was refused is sent now or never.
+- So is a `stat`, once no earlier entry of the journal waits for its checkpoint.
 - Of a retained state, such as `silent`, the latest is sent as soon as it can be.
 - The rest is written in the journal, and sent from there in order once a checkpoint has it.
 """

@@ -128,7 +128,7 @@ class Session:
 
     def together(self) -> AbstractContextManager[None]:
         """Let the broker read all that is published meanwhile, or none, as far as we can."""
-        return self._client.one_write()
+        return self._client.together()
 
     def close(self) -> None:
         """If it still lasts, leave politely, so that the broker does not publish the will."""

@@ -18,7 +18,7 @@ class GatheringClient(Client):
     _gathering = False
 
     @contextmanager
-    def one_write(self) -> Iterator[None]:
+    def together(self) -> Iterator[None]:
         """Hold back what is published meanwhile, and then send it in one piece, behind a ping.
 
         The kernel's own way, TCP_CORK, can let a part go while a killed process is torn down.
