@@ -141,6 +141,7 @@ def _add_send_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by", metavar="WHO", help="who is asking (default: your user name)")
     parser.add_argument("--note", metavar="WHY", help="kept in the journal")
     parser.add_argument("--monitor", metavar="NAME", help="needed if several take commands")
+    parser.add_argument("--gateway", metavar="NAME", help="at a hub: the gateway that it is for")
 
 
 def _config(args: argparse.Namespace) -> Path:
@@ -198,9 +199,8 @@ def _send(args: argparse.Namespace) -> None:
     from edged.service.send import send
 
     keys = {"command": args.command, "streams": args.streams or None, "incident": args.incident}
-    send(
-        _config(args), args.monitor, keys | {"for": args.lasting, "by": args.by, "note": args.note}
-    )
+    keys |= {"for": args.lasting, "by": args.by, "note": args.note}
+    send(_config(args), args.gateway, args.monitor, keys)
 
 
 def _export(args: argparse.Namespace) -> None:

@@ -31,7 +31,7 @@ class Message(NamedTuple):
 
     @classmethod
     def on(cls, topic: str, payload: Payload) -> "Message":
-        monitor, _, kind = topic.partition("/")
+        monitor, _, kind = topic.rpartition("/")
         return cls(monitor, cast(Kind, kind), payload)
 
     @property

@@ -11,7 +11,7 @@ def log_caveats(config: Config, first: Config) -> None:
     for key in _NEED_RESTART:
         if getattr(config, key) != getattr(first, key):
             log.warning("this change needs a restart", key=key)
-    if not config.monitors:
+    if not (config.monitors or config.fleet):
         log.warning("nothing is watched", fix="add a [[monitor]] to the configuration")
     if config.mqtt.tls and not config.mqtt.tls_verify:
         log.warning("the broker's certificate is not verified, as tls_verify = false")

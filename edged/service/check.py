@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 from edged.errors import InputError, RunError
 from edged.service.census import Census
 from edged.service.config import Config, load_config
+from edged.service.fleet.roll_call import call_roll
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.session import Session
 from edged.service.mqtt.settings import read_secrets
@@ -49,7 +50,7 @@ def check(path: Path, duration_s: float | None, *, notify: bool, publish: bool) 
     print(f"Configuration {path} is valid. This edged is named {config.name}.")
     for census in censuses:
         print(census.introduce())
-    if not censuses:
+    if not (censuses or config.fleet):
         print("Nothing is watched: add a [[monitor]].")
     _tell_of_page(config)
     untold = _tell_of_targets(config, targets, notify)
@@ -57,6 +58,8 @@ def check(path: Path, duration_s: float | None, *, notify: bool, publish: bool) 
     duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
     try:
         _listen(config, censuses, duration_s, hint=not publish)
+        if config.fleet:
+            call_roll(config, config.fleet)
         if publish:
             _try_publishing(config)
     except RunError as error:

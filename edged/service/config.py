@@ -26,6 +26,7 @@ from edged.patterns import any_of
 from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
 from edged.service.fields import File, Name, Number, Seconds, SecondsOrNever, Table
+from edged.service.fleet.settings import FLEET, FleetSettings
 from edged.service.http_settings import Http
 from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
@@ -154,6 +155,7 @@ class _Overridable(Table):
     limits: DaemonLimits = DaemonLimits()
     home_assistant: HomeAssistant | None = None
     thin_edge: ThinEdge | None = None
+    fleet: FleetSettings | None = None
 
 
 class _Environment(_Overridable, BaseSettings):
@@ -176,6 +178,12 @@ class Config(_Overridable):
     def _tools_evict_nobody(self) -> Self:
         if self.mqtt.tool_client_id == self.client_id:
             raise ValueError("[mqtt] tool_client_id is the daemon's own id; give another")
+        return self
+
+    @model_validator(mode="after")
+    def _fleet_has_its_topics(self) -> Self:
+        if self.fleet and any(monitor.name == FLEET for monitor in self.monitors):
+            raise ValueError(f"[fleet] publishes under the name {FLEET}; rename that monitor")
         return self
 
     @property

@@ -5,10 +5,11 @@ the watchdog speaks for all of it.
 """
 
 import gc
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edged.errors import InputError
 from edged.service import log as logs
@@ -40,6 +41,9 @@ from edged.service.setup import Setup
 from edged.service.signals import Signals
 from edged.service.systemd import Systemd
 from edged.service.tally import Tally
+
+if TYPE_CHECKING:
+    from edged.service.fleet.hub import Hub
 
 _CHORES_EVERY_S = 1.0
 _STATUS_EVERY_S = 5.0
@@ -75,6 +79,7 @@ class Daemon:
         self._notices = Dispatcher(config.name, self._journal, self._connection.wake)
         self._lookout = Lookout(config.name, self._monitors)
         self._monitors.idle = self._idle
+        self._hub: Hub | None = None
         self._session: Session | None = None
         self._on_broker: tuple[list[int], set[str]] = [], set()
         self._loading: Future[Setup] | None = None
@@ -92,8 +97,11 @@ class Daemon:
         self._stop()
 
     def _turn(self) -> None:
-        self._intake.turn(min(self._chores_at, self._systemd.due))
+        hub = self._hub
+        self._intake.turn(min(self._chores_at, self._systemd.due, hub.due if hub else math.inf))
         now = time.monotonic()
+        if hub:
+            hub.turn(now)
         if self._connection.session is not self._session:
             self._change_session(now)
         elif self._session and self._session.overheard:
@@ -141,7 +149,8 @@ class Daemon:
             self._checkpoints.save(self._snapshot, self._journal.last)
 
     def _snapshot(self) -> dict[str, Any]:
-        return self._continuity.snapshot() | {"downtime": self._downtime.snapshot(time.time())}
+        state = self._continuity.snapshot() | {"downtime": self._downtime.snapshot(time.time())}
+        return state | ({"fleet": self._hub.fleet.snapshot()} if self._hub else {})
 
     def _do_chores(self, now: float) -> None:
         self._chores_at = now + _CHORES_EVERY_S
@@ -150,24 +159,29 @@ class Daemon:
         self._downtime.count({one.name: one.steps * one.period_s for one in watches})
         files = {"checkpoint": self._checkpoints.failing, "journal": self._journal.failing}
         unsaved = [name for name, failing in files.items() if failing]
-        unheard, unsent = self._intake.unheard(now), self._notices.problems(now)
-        changed = self._survey.update(now, unheard, unsaved, unsent)
+        hub = self._hub
+        others = [*self._notices.problems(now), *(hub.look(now) if hub else ())]
+        changed = self._survey.update(now, self._intake.unheard(now), unsaved, others)
         self._downtime.note(time.time(), connected=self._connection.connected)
         self._listener.refresh()  # first, so that the page and metrics bear out the status
         if changed or now >= self._status_at:
             self._status_at = now + _STATUS_EVERY_S - _CHORES_EVERY_S / 2
             self._say_online()
             trim_heap()
+        if hub:
+            hub.publish_summary(now)
         if self._checkpoints.failing:
             self._save_at = min(self._save_at, now + _SAVE_AGAIN_S)
         if (on_broker := (self._publisher.owed(), {*self._publisher.standing})) != self._on_broker:
             self._on_broker, self._monitors.worth_saving = on_broker, True
         if self._notices.wanted:
             conditions = self._lookout.conditions(self._survey.problems, now)
+            if hub:
+                conditions = hub.conditions(conditions, self._survey.problems, now)
             # Or a kill would bring back an older view of which streams are silent.
             if self._notices.turn(conditions, self._checkpoints.written, now):
                 self._monitors.worth_saving = True
-        if now >= self._save_at or self._monitors.worth_saving:
+        if now >= self._save_at or self._monitors.worth_saving or (hub and hub.fleet.worth_saving):
             self._save(now)
         self._tally.log_drops()
         problems = self._survey.problems
@@ -181,8 +195,9 @@ class Daemon:
             "alarm": self._journal.shed,
             "refused": self._connection.given_up,
         }
-        problems, learning = self._survey.problems, self._monitors.progress()
-        status = online(time.time(), self._rivals.instance, problems, self._tally, unsent, learning)
+        problems, wall = self._survey.problems, time.time()
+        models = self._monitors.models(self._downtime.watched_s, wall)
+        status = online(wall, self._rivals.instance, problems, self._tally, unsent, models)
         self._rivals.await_echo(time.monotonic())
         self._publisher.status(status)
 
@@ -221,7 +236,8 @@ class Daemon:
         if saved:
             self._continuity.restore(saved, time.time())
             self._downtime.restore(saved.get("downtime"), time.time())
-        self._continuity.settle(time.time())
+        self._continuity.settle(time.time(), has_fleet=config.fleet is not None)
+        self._follow_fleet(setup, saved or {})
         self._monitors.review_pauses(time.time())
         self._notices.configure(setup.targets, links_of(self._listener.http))
         self._intake.configure(config, name)
@@ -236,8 +252,25 @@ class Daemon:
         self._listener.refresh()  # new monitors get their curves from their first step
         self._chores_at = self._status_at = 0.0
 
+    def _follow_fleet(self, setup: Setup, saved: dict[str, Any]) -> None:
+        config, hub = setup.config, self._hub
+        if config.fleet:
+            from edged.service.fleet.hub import Hub
+
+            parts = self._first.name, self._journal, self._publisher, self._tally
+            self._hub = hub or Hub(config, *parts, saved.get("fleet"))
+            self._hub.configure(config, config.fleet, setup.secrets)
+        elif hub or "fleet" in saved:
+            if hub:
+                hub.close()
+            self._hub = None
+            self._publisher.summary(b"")
+        self._listener.hub = self._hub
+
     def _stop(self) -> None:
         self._systemd.stopping()
+        if self._hub:
+            self._hub.close()
         connection, publisher, journal = self._connection, self._publisher, self._journal
         self._intake.finish(_TIMEOUT_S)
         self._monitors.stop(time.monotonic())

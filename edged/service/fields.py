@@ -39,8 +39,12 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def is_name(text: str) -> bool:
+    return re.fullmatch(r"\w[\w.-]{0,63}", text) is not None
+
+
 def _name(text: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,63}", text):
+    if not is_name(text):
         raise ValueError(
             f"{text!r} cannot be part of a topic; use up to 64 letters, digits, '_', '-' and '.'"
         )

@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 
+from edged.messages import Payload
 from edged.service.config import Config
 from edged.service.downtime import Downtime
 from edged.service.health.survey import Survey
@@ -18,6 +21,7 @@ from edged.service.monitors import Monitors
 from edged.service.tally import Tally
 
 if TYPE_CHECKING:
+    from edged.service.fleet.hub import Hub
     from edged.service.web.archive import Archive
     from edged.service.web.buttons import Buttons
     from edged.service.web.server import WebServer
@@ -36,6 +40,7 @@ class Listener:
     ) -> None:
         self.wake: Callable[[], None] = lambda: None
         """Makes the loop call `attend` soon."""
+        self.hub: Hub | None = None
         self._name, self._survey, self._journal = config.name, survey, journal
         self._monitors, self._tally, self._downtime = monitors, tally, downtime
         self._folder = config.state_dir and config.state_dir / f"{config.name}.curves"
@@ -69,11 +74,17 @@ class Listener:
     def attend(self) -> None:
         """Obey the page's buttons."""
         for monitor, payload, reply in self._buttons.take() if self._buttons else ():
-            said = {"ok": False, "text": "There is no such monitor any more."}
+            answer = partial(self._answer, reply)
             if monitor in self._monitors.running:
-                said = self._monitors.command(monitor, payload, time.time())
-            self.refresh()  # first, as the page looks again once it has the reply
-            reply.set_result(said)
+                answer(self._monitors.command(monitor, payload, time.time()))
+            elif self.hub:
+                self.hub.command(monitor, payload, answer)
+            else:
+                answer({"ok": False, "text": "There is no such monitor any more."})
+
+    def _answer(self, reply: Future[Payload], said: Payload) -> None:
+        self.refresh()  # first, as the page looks again once it has the reply
+        reply.set_result(said)
 
     def _status(self, archive: "Archive") -> "Status":
         from edged.service.web.past import Past
@@ -101,6 +112,7 @@ class Listener:
             downtime=self._downtime.spans(wall),
             watched_s=self._downtime.watched_s,
             wall=wall,
+            fleet=self.hub.rows if self.hub else None,
         )
 
     def _open(self, http: Http | None, password: SecretStr | None) -> None:

@@ -15,7 +15,7 @@ from edged.errors import InputError, RunError
 from edged.messages import encode
 from edged.service.config import UNDER_SYSTEMD, Config, load_config
 from edged.service.journal import database
-from edged.service.journal.records import Record
+from edged.service.journal.records import Record, gateway_of
 from edged.text import no_formula, printable
 from edged.units import describe_duration, parse_time
 from edged.wording import moment
@@ -27,7 +27,7 @@ _OF_THE_CAUSE = ("name", "change", "since", "value", "expected", "unit")
 
 def list_incidents(path: Path, since_s: float | None, form: Literal["text", "json", "csv"]) -> None:
     config = load_config(path)
-    records = _read(config, path)
+    records = [*map(_as_at_its_gateway, _read(config, path))]
     if since_s is not None:
         start = time.time() - since_s
         records = [
@@ -37,11 +37,11 @@ def list_incidents(path: Path, since_s: float | None, form: Literal["text", "jso
         sys.stdout.writelines(encode(record).decode() + "\n" for record in records)
     elif form == "csv":
         # Quoted, so that a spreadsheet that splits on another mark finds no formula inside a name.
-        csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC).writerows(_table(records))
+        csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC).writerows(_table(records, config))
     elif records:
         zones = {one.name: ZoneInfo(one.timezone) for one in config.monitors if one.timezone}
         for record in records:
-            print(*_describe(record, zones.get(record["monitor"])), sep="\n    ")
+            print(*_describe(record, zones.get(_place(record))), sep="\n    ")
         print(*_ranking(records), sep="\n")
     else:
         print("No incidents" + (f" in the last {describe_duration(since_s)}." if since_s else "."))
@@ -65,6 +65,21 @@ def _read(config: Config, path: Path) -> list[Record]:
     raise InputError(f"{path}: there is no journal without a state_dir; set one")
 
 
+def _as_at_its_gateway(record: Record) -> Record:
+    """Give another gateway's incident the id and the monitor that it has there."""
+    if not (gateway := gateway_of(record["monitor"])):
+        return record
+    return (
+        record
+        | {key: record[key].rpartition("/")[2] for key in ("id", "monitor")}
+        | {"gateway": gateway}
+    )
+
+
+def _place(record: Record) -> str:
+    return f"{record.get('gateway', '')} {record['monitor']}".lstrip()
+
+
 def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
     raised, state = parse_time(record["raised"]), "OPEN"
     if record["cleared"]:
@@ -72,7 +87,7 @@ def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
         state = f"ended after {lasted} ({record['reason']})"
     day = datetime.fromtimestamp(raised, zone).strftime("%Y-%m-%d %H:%M")
     priority = "" if record["priority"] == "normal" else f", {record['priority']} priority"
-    yield f"{day}  {record['monitor']}  {record['id']}  {state}{priority}"
+    yield f"{day}  {_place(record)}  {record['id']}  {state}{priority}"
     for text in (record["text"], record["ending"] if record["reason"] == "adopted" else None):
         if text:
             yield printable(text.partition(": ")[2], _LONGEST_TEXT)
@@ -86,10 +101,10 @@ def _describe(record: Record, zone: ZoneInfo | None) -> Iterator[str]:
 
 
 def _ranking(records: list[Record]) -> Iterator[str]:
-    several = len({one["monitor"] for one in records}) > 1
+    several = len({*map(_place, records)}) > 1
 
     def label(record: Record, stream: Record) -> str:
-        return f"{record['monitor']}: " * several + printable(stream["name"], _LONGEST_TEXT)
+        return f"{_place(record)}: " * several + printable(stream["name"], _LONGEST_TEXT)
 
     first = Counter(label(one, one["streams"][0]) for one in records)
     named = Counter(label(one, stream) for one in records for stream in one["streams"])
@@ -101,14 +116,17 @@ def _ranking(records: list[Record]) -> Iterator[str]:
         yield f"  {count:6,}  {named[name]:8,}  {false[name]:12,}  {name}"
 
 
-def _table(records: list[Record]) -> Iterator[list[object]]:
-    yield [*_COLUMNS, "stream", *_OF_THE_CAUSE[1:], "acknowledged_by", "false", "text"]
+def _table(records: list[Record], config: Config) -> Iterator[list[object]]:
+    at_hub = bool(config.fleet) or any("gateway" in one for one in records)
+    last = ["acknowledged_by", "false", "text"] + ["gateway"] * at_hub
+    yield [*_COLUMNS, "stream", *_OF_THE_CAUSE[1:], *last]
     for record in records:
         acks = [one["by"] or "?" for one in record["commands"] if one["command"] == "ack"]
         row = [
             *map(record.get, _COLUMNS),
             *map(record["streams"][0].get, _OF_THE_CAUSE),
             *(acks[0] if acks else None, "yes" if _is_false(record) else "no", record["text"]),
+            *[record.get("gateway", config.name)] * at_hub,
         ]
         yield [no_formula(cell) if isinstance(cell, str) else cell for cell in row]
 

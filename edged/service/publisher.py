@@ -12,9 +12,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from edged.messages import Message, encode
+from edged.service.fleet.settings import FLEET
 from edged.service.integrations.protocol import Integration, Outgoing
 from edged.service.journal.journal import Journal
-from edged.service.journal.records import Entry
+from edged.service.journal.records import Entry, gateway_of
 from edged.service.log import log
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.outbox import Parcel
@@ -87,6 +88,10 @@ class Publisher:
         session, topic = self._connection.session, f"{self._prefix}status"
         if session and not session.outbox.is_held(topic):
             session.publish(topic, encode(payload), 1, True)
+
+    def summary(self, payload: bytes) -> None:
+        """Of the fleet. An empty one takes the last off the broker."""
+        self._send_state((self._prefix + FLEET, payload, 1, True))
 
     def of_monitors(self, recalled: Mapping[str, bytes]) -> dict[str, bytes]:
         """Return what is on an `alarm` or an `incidents`, by topics such as `plant/alarm`."""
@@ -195,6 +200,9 @@ class Publisher:
         due: list[Entry] = []
         in_flight, receipted = 0, True
         for entry in self._journal.undelivered():
+            if gateway_of(entry.topic.rpartition("/")[0]):  # which has published it itself
+                self._sent_as[entry.number] = _NOT_TO_SEND
+                continue
             in_flight += 1
             if in_flight > _IN_FLIGHT and receipted:
                 break

@@ -13,8 +13,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edged.messages import Message, Payload, Speaker, encode
+from edged.service.fleet.settings import FLEET
 from edged.service.journal.journal import Journal
-from edged.service.journal.records import Record, check
+from edged.service.journal.records import Record, as_message, check, gateway_of
 from edged.service.log import log
 from edged.service.monitors import Monitors, no_silence
 from edged.service.mqtt.shortening import stands_for
@@ -22,7 +23,6 @@ from edged.service.publisher import Publisher
 from edged.service.setup import Origin
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
-_OF_A_MESSAGE = ("id", "step", "g", "h", "priority", "raised", "count", "streams")
 
 
 class Continuity:
@@ -31,6 +31,7 @@ class Continuity:
     ) -> None:
         self._name, self._monitors = name, monitors
         self._journal, self._publisher = journal, publisher
+        self._has_fleet = False
 
     def snapshot(self) -> dict[str, Any]:
         running = self._monitors.running
@@ -62,10 +63,15 @@ class Continuity:
         except _MALFORMED as error:
             log.warning("cannot use the checkpoint", cause=f"its contents are damaged ({error!r})")
 
-    def settle(self, wall: float) -> None:
-        """Make the monitors and the journal agree on what is open."""
+    def settle(self, wall: float, *, has_fleet: bool) -> None:
+        """Make the monitors and the journal agree on what is open. The fleet sees to its own."""
+        self._has_fleet = has_fleet
         for name in dict.fromkeys([*self._monitors.running, *self.recorded()]):
-            self._settle(name, wall)
+            if not (has_fleet and name == FLEET):
+                self._settle(name, wall)
+        for record in [] if has_fleet else list(self._journal.records.values()):
+            if gateway_of(record["monitor"]) and not record["cleared"]:
+                self._publisher.say([self._replaced(record, wall)])
 
     def recorded(self) -> list[str]:
         """Name the monitors that the journal knows of."""
@@ -82,6 +88,8 @@ class Continuity:
                 Message(name, "incidents", listing) if listing else one.watch.listing(wall)
             )
             messages.append(one.watch.silent())
+        if self._has_fleet and (listing := self._journal.retained.get(f"{FLEET}/incidents")):
+            messages.append(Message(FLEET, "incidents", listing))
         return messages
 
     def is_strange(self, retained: Mapping[str, bytes]) -> bool:
@@ -170,10 +178,9 @@ class Continuity:
             self._publisher.say([*said, listing])
 
     def _replaced(self, record: Record, wall: float) -> Message:
-        last = {key: record[key] for key in _OF_A_MESSAGE}
-        return self._speaker(record["monitor"]).cleared(
-            "incident", last, round(wall, 3), "replaced"
-        )
+        speaker = self._speaker(monitor := record["monitor"])
+        end = speaker.cleared("incident", as_message(record), round(wall, 3), "replaced")
+        return end._replace(monitor=monitor)
 
     def _listing(self, name: str, wall: float) -> Message:
         running = self._monitors.running.get(name)
@@ -184,7 +191,8 @@ class Continuity:
 
     def _speaker(self, name: str) -> Speaker:
         running = self._monitors.running.get(name)
-        return running.watch.speaker if running else Speaker(self._name, name)
+        gateway, _, monitor = name.rpartition("/")
+        return running.watch.speaker if running else Speaker(gateway or self._name, monitor)
 
 
 def _monitors_in(retained: Mapping[str, object]) -> list[str]:

@@ -13,6 +13,8 @@ from edged.errors import InputError, RunError
 from edged.messages import encode
 from edged.requests import Request
 from edged.service.config import Config, load_config
+from edged.service.fleet.finding import find_monitor
+from edged.service.fleet.settings import FLEET
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.publisher import prefix
 from edged.text import list_names, printable
@@ -21,10 +23,10 @@ _TIMEOUT_S = 10.0
 _LONGEST_REPLY = 2000
 
 
-def send(path: Path, monitor: str | None, keys: dict[str, Any]) -> None:
+def send(path: Path, gateway: str | None, monitor: str | None, keys: dict[str, Any]) -> None:
     """`keys` are those of a message on `cmd`, with None for those not given."""
     config = load_config(path)
-    name = _choose(config, monitor, path)
+    gateway, name = _choose(config, path, gateway, monitor, keys)
     request = secrets.token_hex(8)
     given = {key: value for key, value in keys.items() if value is not None}
     payload = encode({"by": _user(), **given, "request": request})
@@ -33,7 +35,7 @@ def send(path: Path, monitor: str | None, keys: dict[str, Any]) -> None:
     except ValueError as error:
         raise InputError(str(error)) from None
 
-    base, status = f"{prefix(config.name)}{name}/", f"{prefix(config.name)}status"
+    base, status = f"{prefix(gateway)}{name}/", f"{prefix(gateway)}status"
     client_id = tool_id("send", config.mqtt)
     connection = Connection(config.mqtt, client_id, [f"{base}reply", status])
     # An empty command is ignored, and as a will it shows whether the broker takes QoS 1.
@@ -48,26 +50,38 @@ def send(path: Path, monitor: str | None, keys: dict[str, Any]) -> None:
                     return _show(said)
                 state = said.get("state") if topic == status else state
     if state != "online":
-        raise RunError(f"{config.name} is not online at {config.mqtt.address}; start `edged run`")
+        raise RunError(f"{gateway} is not online at {config.mqtt.address}; start `edged run`")
+    ways = "the broker lets" if gateway == config.name else "its bridge is up, and lets"
     raise RunError(
-        f"no reply from {config.name} in {_TIMEOUT_S:.0f} s. Reload it if commands are new, "
-        f"and see that the broker lets this user write {base}cmd and read {base}reply"
+        f"no reply from {gateway} in {_TIMEOUT_S:.0f} s. It needs commands = true, and a reload "
+        f"if that is new. See that {ways} this user write {base}cmd and read {base}reply"
     )
 
 
-def _choose(config: Config, wanted: str | None, path: Path) -> str:
-    monitors = [one for one in config.monitors if wanted in (None, one.name)]
-    if not monitors:
-        known = list_names([one.name for one in config.monitors])
-        raise InputError(f"{path}: there is no such monitor; it has {known}")
-    names = [one.name for one in monitors if one.commands]
-    if not names:
+def _choose(
+    config: Config, path: Path, gateway: str | None, monitor: str | None, keys: dict[str, Any]
+) -> tuple[str, str]:
+    """Return the gateway and the monitor. A hub finds them by the incident, if it is open."""
+    if gateway != config.name and (gateway or (config.fleet and keys["incident"])):
+        found = find_monitor(config.mqtt, gateway, monitor, keys["incident"])
+        if found and found[0] != config.name:
+            return found
+        monitor = found[1] if found else monitor
+    takers = {one.name: one.commands for one in config.monitors}
+    takers |= {FLEET: config.fleet.commands} if config.fleet else {}
+    others = ". For another gateway, give --gateway" if config.fleet else ""
+    if not (known := [name for name in takers if monitor in (None, name)]):
         raise InputError(
-            f"{path}: commands are off; add commands = true to the [[monitor]] and reload"
+            f"{path}: there is no such monitor; it has {list_names([*takers])}{others}"
+        )
+    if not (names := [name for name in known if takers[name]]):
+        table = "[fleet]" if config.fleet and known == [FLEET] else "the [[monitor]]"
+        raise InputError(
+            f"{path}: commands are off; add commands = true to {table} and reload{others}"
         )
     if len(names) > 1:
         raise InputError(f"{path}: say with --monitor which is meant: {list_names(names)}")
-    return names[0]
+    return config.name, names[0]
 
 
 def _user() -> str | None:

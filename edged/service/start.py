@@ -21,7 +21,7 @@ def run(path: Path, signals: Signals) -> None:
     share_one_heap()
     config = load_config(path)
     logs.configure(config.log.level, config.log.format)
-    kernels = _choose_kernels(config.jit)
+    kernels = _choose_kernels(config.jit, needed=bool(config.monitors))
     tally = Tally()
     setup = load_setup(config, tally.drop)
     log.info("starting", version=__version__, name=config.name, kernels=kernels)
@@ -35,7 +35,7 @@ def run(path: Path, signals: Signals) -> None:
     daemon.run()
 
 
-def _choose_kernels(jit: bool) -> str:
+def _choose_kernels(jit: bool, *, needed: bool) -> str:
     """Settle how the kernels run, and return it in words."""
     if not jit and "EDGED_JIT" not in os.environ:
         os.environ["EDGED_JIT"] = "false"
@@ -43,6 +43,8 @@ def _choose_kernels(jit: bool) -> str:
         del os.environ["EDGED_JIT"]  # or it would override the file at a reload
     if cache := os.environ.get("CACHE_DIRECTORY", "").partition(":")[0]:
         os.environ.setdefault("NUMBA_CACHE_DIR", cache)
+    if not needed:  # to ask would load numba
+        return "none, as there is no monitor"
     if compiled():
         return "compiled by numba"
     return "uncompiled, as numba is not installed" if jit else "uncompiled, as jit = false"

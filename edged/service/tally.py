@@ -14,6 +14,8 @@ FIXES = {
     "future": "a device's clock is wrong; `edged check` names it",
     "no_time": 'with clock = "payload" each message needs its time; see time_field',
     "too_large": "raise [limits] max_payload_bytes if such messages are wanted",
+    "flood": "a gateway sends far more than any edged does; see to it, or take away its access",
+    "fleet_full": "see the limits in docs/fleet.md",
     "bad_command": "its reply says why; `edged send` shows it",
 }
 _ORDINARY = "retained"

@@ -41,7 +41,7 @@ def test_the_example_shows_the_true_defaults(load):
     defaults = re.sub(
         r"^#(?=\S)(?!.*# example|port = 1883|client_id|tls_v)", "", EXAMPLE, flags=re.M
     )
-    tables = "\n[http]\n[home_assistant]\n[thin_edge]\n"
+    tables = "\n[http]\n[fleet]\n[home_assistant]\n[thin_edge]\n"
     assert load(defaults).model_dump() == load(EXAMPLE + tables).model_dump()
     assert load(EXAMPLE).mqtt.endpoint == ("127.0.0.1", 1883)
 
@@ -49,7 +49,7 @@ def test_the_example_shows_the_true_defaults(load):
 def test_every_key_is_in_the_manual():
     pages = "".join(
         (ROOT / f"docs/{page}.md").read_text()
-        for page in ("configuration", "payloads", "integrations")
+        for page in ("configuration", "payloads", "integrations", "fleet")
     )
     keys = {key for _, known in _tables(Config) for key in known}
     assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\] ]|{key} =", pages)] == []

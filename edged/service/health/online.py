@@ -16,7 +16,7 @@ def online(
     problems: Sequence[Problem],
     tally: Tally,
     unsent: Mapping[str, int],
-    learning: Mapping[str, Payload],
+    models: Mapping[str, Mapping[str, Payload]],
 ) -> Payload:
     problems = [one for one in problems if one.cause != "not_connected"]
     return {
@@ -30,4 +30,4 @@ def online(
         "readings": tally.readings,
         "dropped": dict(tally.dropped),
         "unsent": unsent,
-    } | ({"learning": learning} if learning else {})
+    } | {kind: some for kind, some in models.items() if some}

@@ -192,13 +192,16 @@ def _bound(file: sqlite3.Connection, passed: int) -> None:
     )
     if (pages - free) * size <= MOST_BYTES:
         return
-    for table, column, spare, share in (
-        ("incidents", "record", "NOT open", 2),
-        ("entries", "payload", f"NOT retained AND number <= {passed:d}", 8),
+    for table, column, spare, owner, share in (
+        ("incidents", "record", "NOT open", "substr(monitor, 1, instr(monitor, '/'))", 2),
+        ("entries", "payload", f"NOT retained AND number <= {passed:d}", "0", 8),
     ):
+        # Each gateway's latest come first, so that one's flood takes none of another's past.
         file.execute(
-            f"DELETE FROM {table} WHERE rowid IN (SELECT place FROM (SELECT rowid AS place,"
-            f" sum(length({column})) OVER (ORDER BY rowid DESC) AS total FROM {table}"
-            f" WHERE {spare}) WHERE total > ?)",
+            f"DELETE FROM {table} WHERE rowid IN (SELECT place FROM"
+            " (SELECT place, sum(size) OVER (ORDER BY turn, place DESC) AS total FROM"
+            f" (SELECT rowid AS place, length({column}) AS size,"
+            f" row_number() OVER (PARTITION BY {owner} ORDER BY rowid DESC) AS turn"
+            f" FROM {table} WHERE {spare})) WHERE total > ?)",
             (MOST_BYTES // share,),
         )

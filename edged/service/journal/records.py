@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from edged.incidents.events import PRIORITIES
-from edged.messages import MOST_STREAMS, Message
+from edged.messages import MOST_STREAMS, Message, Payload
 from edged.units import parse_time
 from edged.wording import change
 
 Record = dict[str, Any]
 
 _MOST_COMMANDS = 50
+_OF_A_MESSAGE = ("id", "step", "time", "g", "h", "priority", "raised", "count", "streams", "text")
 
 
 class Entry(NamedTuple):
@@ -26,6 +27,22 @@ class Cursor(NamedTuple):
 
     number: int
     state: bytes
+
+
+def gateway_of(monitor: str) -> str:
+    """Another gateway's monitor is such as `gw1/plant`, which also begins its incidents' ids."""
+    return monitor.rpartition("/")[0]
+
+
+def urgency(record: Record) -> tuple[bool, int]:
+    """The most pressing sorts first."""
+    return "acknowledged" in record, -PRIORITIES.index(record["priority"])
+
+
+def as_message(record: Record) -> Payload:
+    """Return an open incident as an update would tell it."""
+    keys = (*_OF_A_MESSAGE, "acknowledged")
+    return {key: record[key] for key in keys if key in record} | {"state": "updated"}
 
 
 def concerned(message: Message) -> Iterator[str]:
@@ -76,5 +93,5 @@ def with_message(record: Record | None, message: Message) -> Record | None:
         "streams": streams[:MOST_STREAMS],
         "named": [] if cleared else list(told),
         "commands": before["commands"],
-        **{key: said[key] for key in ("step", "time", "g", "h")},
+        **{key: said[key] for key in ("step", "time", "g", "h", "acknowledged") if key in said},
     }

@@ -19,6 +19,7 @@ Received = tuple[str, bytes, bool]
 _PIECE = 1 << 16
 _PLAIN_AT_ONCE = 500
 _PUBLISH = 0x30  # at QoS 0, with the retain flag in its last bit
+_QOS_1 = 0x02
 _LONGEST_HEAD = 1 << 17  # a topic and properties
 _PINGRESP, _SIGN_OF_LIFE_EVERY_S = b"\xd0\x00", 0.25
 
@@ -131,11 +132,16 @@ class BulkClient(PlainClient):
 
     def _skip(self, data: bytes, start: int, body: int, end: int) -> bytes:
         """Refuse a huge message without ever holding it."""
-        if data[start] & 0xFE != _PUBLISH:
+        if data[start] & 0xF4 != _PUBLISH:
             raise ConnectionError("the broker sent a packet that is too large")
         topic_end = body + 2 + (data[body] << 8 | data[body + 1])
-        if topic_end > len(data):
+        if topic_end + 2 > len(data):
             return data[start:]
+        if data[start] & _QOS_1:  # or a broker that keeps our session would send it for ever
+            number = data[topic_end : topic_end + 2]
+            stand_in = b"\x00\x01x" + number + b"\x00" * self._is_v5()
+            self._hand_over(bytes([_PUBLISH | _QOS_1, len(stand_in)]) + stand_in)
+            self._messages.pop()
         self._drop("too_large", data[body + 2 : topic_end].decode(errors="replace"))
         self._to_skip = end - len(data)
         return b""

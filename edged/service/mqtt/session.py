@@ -8,7 +8,7 @@ import selectors
 import socket
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from operator import itemgetter
@@ -16,6 +16,8 @@ from typing import Any
 
 from paho.mqtt.client import MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edged.errors import RunError
@@ -30,6 +32,7 @@ from edged.service.mqtt.subscriptions import Subscriptions
 HUNG = "the broker stopped answering"
 _TIMEOUT_S = 10.0
 _MOST_OVERHEARD = 100
+_KEPT_FOR_S = 7 * 86400
 
 _topic = itemgetter(0)
 
@@ -46,6 +49,8 @@ class Plan:
     recall: Sequence[str] = ()
     """Topics of our own. What comes on them is set aside, in `recalled` and `overheard`."""
     will: Outgoing | None = None
+    kept: Collection[str] = ()
+    """The filters whose messages the broker is to keep for us while we are away."""
 
     def needs_new_session(self, before: "Plan") -> bool:
         return (self.mqtt, self.largest_payload) != (before.mqtt, before.largest_payload)
@@ -69,7 +74,7 @@ class Session:
         self._answer: ReasonCode | None = None
         self._client = self._new_client(allowance, drop)
         self.outbox = Outbox(self._client, allowance)
-        self.subscriptions = Subscriptions(self._client)
+        self.subscriptions = Subscriptions(self._client, plan.kept)
 
     def connect(self) -> None:
         """Raise a RunError unless the broker takes us. It blocks."""
@@ -164,6 +169,7 @@ class Session:
         client = (BulkClient if BulkClient.usable else PlainClient)(
             CallbackAPIVersion.VERSION2,
             plan.client_id,
+            clean_session=None if mqtt.protocol == "5" else not plan.kept,
             protocol=MQTTv5 if mqtt.protocol == "5" else MQTTv311,
             transport=mqtt.transport,
             reconnect_on_failure=False,
@@ -186,7 +192,12 @@ class Session:
     def _connect(self) -> None:
         mqtt = self._plan.mqtt
         keepalive = min(round(mqtt.keepalive), self.outbox.allowance.keepalive_s)
-        self._client.connect(*mqtt.endpoint, keepalive=keepalive)
+        if self._plan.kept and mqtt.protocol == "5":
+            asked = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            asked.SessionExpiryInterval = _KEPT_FOR_S
+            self._client.connect(*mqtt.endpoint, keepalive, clean_start=False, properties=asked)
+        else:
+            self._client.connect(*mqtt.endpoint, keepalive)
         if self.socket is None:
             raise ConnectionError
         # An alarm must not wait for the `stat` before it to be acknowledged.

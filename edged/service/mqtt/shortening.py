@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from edged.messages import Payload, encode
 
-_LISTS = ("streams", "shelved", "incidents", "ignored", "problems")
-_WORDS = ("text", "note", "learning")
+_LISTS = ("streams", "shelved", "incidents", "ignored", "problems", "gateways")
+_WORDS = ("text", "note", "learning", "fixed")
 _SHORTEST_TEXT = 60
 
 

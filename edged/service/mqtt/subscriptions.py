@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -14,13 +14,13 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 8.0
 
 
 class Subscriptions:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, kept: Collection[str]) -> None:
         self.refused: dict[str, str] = {}
         """The broker's reason, for each filter that it has yet to grant."""
         self.asked: dict[int | None, str] = {}
         self.ours: frozenset[str] = frozenset()
         """Topics that we only read back. We can do without them."""
-        self._client = client
+        self._client, self._kept = client, kept
         self._all: list[str] = []
         self._retry_at, self._retry_s = math.inf, _FIRST_RETRY_S
         client.on_subscribe = self._on_answer
@@ -42,7 +42,7 @@ class Subscriptions:
                 self._ask(one)
 
     def _ask(self, topic: str) -> None:
-        self.asked[self._client.subscribe(topic)[1]] = topic
+        self.asked[self._client.subscribe(topic, int(topic in self._kept))[1]] = topic
 
     def _on_answer(self, _client: Any, _data: Any, number: int, reasons: Any, _more: Any) -> None:
         topic = self.asked.pop(number, "")

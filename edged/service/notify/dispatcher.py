@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from edged.messages import encode
 from edged.service.health.problems import Problem
 from edged.service.journal.journal import Journal
-from edged.service.journal.records import Cursor
+from edged.service.journal.records import Cursor, gateway_of
 from edged.service.log import log, warn
 from edged.service.notify import wording
 from edged.service.notify.agenda import Agenda
@@ -141,21 +141,22 @@ class Dispatcher:
             except (ValueError, TypeError, LookupError):
                 log.warning("cannot read what a target has been told", to=target.label)
                 agenda = Agenda()
-        for topic, listing in journal.retained.items():
-            for incident in listing["open"] if topic.endswith("/incidents") else ():
-                agenda.hear(self._source(topic), incident, time.time(), past=True)
+        for record in journal.records.values():
+            if not record["cleared"]:
+                agenda.hear(self._source(record["monitor"]), record, time.time(), past=True)
         agenda.changed = True
         return _Recipient(target, agenda, journal.last)
 
     def _read(self, one: _Recipient, safe: int, wall: float) -> None:
         if one.read < safe:
             for number, topic, payload in self._journal.after(one.read):
-                if number <= safe and topic.endswith("/incident"):
-                    one.agenda.hear(self._source(topic), json.loads(payload), wall)
+                monitor, _, kind = topic.rpartition("/")
+                if number <= safe and kind == "incident":
+                    one.agenda.hear(self._source(monitor), json.loads(payload), wall)
             one.read = safe
 
-    def _source(self, topic: str) -> str:
-        return f"{self._gateway} {topic.partition('/')[0]}"
+    def _source(self, monitor: str) -> str:
+        return monitor.replace("/", " ") if gateway_of(monitor) else f"{self._gateway} {monitor}"
 
     def _record(self) -> None:
         before, cursors = self._journal.cursors, {}

@@ -7,10 +7,16 @@ from edged.incidents.events import PRIORITIES, Priority
 from edged.service.config import MonitorConfig
 from edged.service.health.problems import Problem
 from edged.service.monitors import Monitors, Running
-from edged.service.notify.matters import Conditions, Ending, Key, Matter
+from edged.service.notify.matters import (
+    BLIND_AFTER_S,
+    UNHEARD,
+    Conditions,
+    Ending,
+    Key,
+    Matter,
+    silences,
+)
 
-_GRACE_S = 60.0  # a broker's restart is no news
-_UNHEARD = ("nothing_heard", "stalled")  # which silent streams tell of better, if there are any
 _GONE = Ending("no longer watched", recovered=False)
 _SET_ASIDE = Ending("shelved or paused", recovered=False)
 
@@ -24,11 +30,11 @@ class Lookout:
     def conditions(self, problems: Sequence[Problem], now: float) -> Conditions:
         running = {self._source(name): one for name, one in self._monitors.running.items()}
         awake = {source: one for source, one in running.items() if not one.watch.paused}
-        silent = {source: [*_silent_in(source, one)] for source, one in awake.items()}
+        silent = {source: _silent_in(source, one) for source, one in awake.items()}
         blind = {one.source: one for one in reversed([*self._blind(problems, awake, silent)])}
         self._blind_since = {source: self._blind_since.get(source, now) for source in blind}
         self._readings |= {key: one.account.readings for key, one in awake.items() if key in blind}
-        found = [one for key, one in blind.items() if now - self._blind_since[key] >= _GRACE_S]
+        found = [one for key, one in blind.items() if now - self._blind_since[key] >= BLIND_AFTER_S]
         found += [one for matters in silent.values() for one in matters]
         present: dict[Key, Matter] = {one.key: one for one in found}
 
@@ -68,18 +74,14 @@ class Lookout:
         for problem in problems:
             source = self._source(problem.monitor)
             blinded = [one for one in awake.values() if problem.blinds(one.watch.name)]
-            if blinded and not (problem.cause in _UNHEARD and silent.get(source)):
+            if blinded and not (problem.cause in UNHEARD and silent.get(source)):
                 priority = _highest([one.equipment.config for one in blinded])
                 yield Matter("blind", source, "", priority, f"{self._gateway}: {problem.text}")
 
 
-def _silent_in(source: str, one: Running) -> Iterator[Matter]:
-    named = one.watch.silent_streams()
-    for name, priority in named.items():
-        yield Matter("silent", source, name, priority)
-    if rest := one.watch.silent().payload["count"] - len(named):
-        text = f"{source}: no readings from {rest:,} more streams, too many to name"
-        yield Matter("silent", source, "", _highest([one.equipment.config]), text)
+def _silent_in(source: str, one: Running) -> list[Matter]:
+    count, rest = one.watch.silent().payload["count"], _highest([one.equipment.config])
+    return silences(source, one.watch.silent_streams(), count, rest)
 
 
 def _highest(monitors: Sequence[MonitorConfig]) -> Priority:

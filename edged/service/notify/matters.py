@@ -5,6 +5,11 @@ from typing import Literal, NamedTuple
 
 from edged.incidents.events import Priority
 
+BLIND_AFTER_S = 60.0
+"""A broker's restart is no news."""
+UNHEARD = ("nothing_heard", "stalled")
+"""Problems that silent streams tell of better, if there are any."""
+
 Kind = Literal["incident", "silent", "blind"]
 Key = tuple[str, ...]
 Word = Literal["new", "worse", "again", "reminder", "passed", "ended"]
@@ -23,6 +28,15 @@ class Matter(NamedTuple):
     @property
     def key(self) -> Key:
         return self.kind, self.source, self.name
+
+
+def silences(
+    source: str, named: Mapping[str, Priority], count: int, rest: Priority
+) -> list[Matter]:
+    """`count` are silent in all, and those that are not named have the priority `rest`."""
+    matters = [Matter("silent", source, name, priority) for name, priority in named.items()]
+    text = f"{source}: no readings from {count - len(named):,} more streams, too many to name"
+    return matters + [Matter("silent", source, "", rest, text)] * (count > len(named))
 
 
 class Ending(NamedTuple):

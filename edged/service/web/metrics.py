@@ -1,6 +1,7 @@
 """The Prometheus metrics. No label holds a stream's name, so the series stay few."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -12,6 +13,9 @@ from edged import __version__
 from edged.incidents.events import PRIORITIES
 from edged.service.health.problems import CAUSES, is_healthy
 from edged.service.web.status import Health
+
+if TYPE_CHECKING:
+    from edged.service.fleet.row import Row
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -31,6 +35,8 @@ class _Scrape(Collector):
         yield from self._of_monitors()
         yield self._of_incidents()
         yield from self._of_learning()
+        if (fleet := self._health.status.fleet) is not None:
+            yield from _of_fleet(fleet)
         for process in _processes:
             yield from process.collect()
 
@@ -93,3 +99,24 @@ class _Scrape(Collector):
                     family.add_metric([monitor], progress[key])
             if family.samples:
                 yield family
+
+
+def _of_fleet(rows: "Sequence[Row]") -> Iterator[Metric]:
+    info = Gauge("edged_gateway_info", "Always 1.", labels=["gateway", "state", "version"])
+    for row in rows:
+        info.add_metric([row.name, row.state, row.version or ""], 1)
+    yield info
+    for name, about, values in (
+        ("online", "1 while its status comes.", [one.state == "online" for one in rows]),
+        ("healthy", "1 while it is online with no problem.", [one.healthy for one in rows]),
+        ("open_incidents", "Its open incidents.", [one.open for one in rows]),
+        ("silent_streams", "Its silent streams.", [one.silent for one in rows]),
+        ("model_age_seconds", "Of its oldest model.", [one.model_age_s for one in rows]),
+        ("budget_incidents", "Counted against its budget.", [one.incidents for one in rows]),
+        ("budget_allowed", "What its budget allowed meanwhile.", [one.allowed for one in rows]),
+    ):
+        family = Gauge(f"edged_gateway_{name}", about, labels=["gateway"])
+        for row, value in zip(rows, values, strict=True):
+            if value is not None:
+                family.add_metric([row.name], value)
+        yield family

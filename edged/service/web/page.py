@@ -4,14 +4,15 @@ import hashlib
 from base64 import b64encode
 from importlib.resources import files
 
-_SCRIPTS = ("dom", "words", "chart", "parts", "buttons", "now", "streams", "incident", "history")
+_PARTS = ("dom", "words", "chart", "parts", "buttons")
+_SCREENS = ("now", "streams", "incident", "history", "fleet")
 
 
 class Page:
     def __init__(self, *, may_be_framed: bool) -> None:
         """A site that frames a page with buttons could trick an operator into pressing them."""
         html, style = _read("page.html"), _read("page.css")
-        script = "".join(_read(f"{name}.js") for name in (*_SCRIPTS, "page"))
+        script = "".join(_read(f"{name}.js") for name in (*_PARTS, *_SCREENS, "page"))
         html = html.replace("<style></style>", f"<style>{style}</style>")
         html = html.replace("<script></script>", f"<script>{script}</script>")
         self._before, self._after = html.encode().split(b"{{data}}")

@@ -12,7 +12,7 @@ from edged.service.web import metrics
 from edged.service.web.buttons import Buttons
 from edged.service.web.page import Page
 from edged.service.web.protocol import JSON, TEXT, Asked, Refused, response
-from edged.service.web.screens import history, incident, overview, streams
+from edged.service.web.screens import fleet, history, incident, overview, streams
 from edged.service.web.status import Health
 
 _HOST = re.compile(r"\[([^\]]*)|([^:]*)")
@@ -22,6 +22,8 @@ _SCREENS: dict[str, Callable[[Health, float, Mapping[str, str]], Payload]] = {
     "/streams.json": streams.list_screen,
     "/stream.json": streams.one_screen,
     "/history.json": history.screen,
+    "/gateways.json": fleet.list_screen,
+    "/gateway.json": fleet.one_screen,
 }
 
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from edged.curves import Frame
 from edged.service.downtime import Span
 from edged.service.health.problems import Problem
 from edged.service.web.past import Past
 from edged.view import View
+
+if TYPE_CHECKING:
+    from edged.service.fleet.row import Row
 
 _LOOP_STOPPED_AFTER_S = 30.0
 
@@ -28,15 +32,14 @@ class Status:
     watched_s: Mapping[str, float]
     """By monitor, over all its bundles."""
     wall: float
+    fleet: "tuple[Row, ...] | None" = None
+    """Worst first. None without `[fleet]`."""
 
     @property
     def began(self) -> float:
         """About when the oldest monitor took its first step."""
         watched_s = max(self.watched_s.values(), default=0.0)
         return self.wall - watched_s - sum(one.end - one.start for one in self.downtime)
-
-    def is_acknowledged(self, incident: str) -> bool:
-        return any(incident in one.acknowledged for one in self.monitors)
 
     @property
     def connected(self) -> bool:

@@ -2,17 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
+from edged.service.health.tones import TONES, Tone
 from edged.service.web.screens.parts import count_states
 from edged.service.web.status import Health
+from edged.text import several
 from edged.view import StreamState, View
 
-Tone = Literal[
-    "alarm", "blind", "partly", "problem", "paused", "waiting", "learning", "shelved", "ok"
-]
-TONES: tuple[Tone, ...] = get_args(Tone)
-"""Worst first."""
+_GATEWAYS: dict[Tone, str] = {
+    "absent": "is offline or quiet",
+    "alarm": "has an open incident",
+    "unknown": "is yet to be heard",
+    "partly": "has silent streams",
+    "problem": "has a problem",
+    "paused": "is paused",
+    "waiting": "has no monitor",
+    "learning": "is still learning",
+    "shelved": "has shelved streams",
+    "ok": "is normal",
+}
 
 
 class Finding(NamedTuple):
@@ -22,6 +31,8 @@ class Finding(NamedTuple):
     streams: StreamState | None = None
     """The state of the streams that it is about."""
     fix: str = ""
+    gateways: bool = False
+    """It is about the fleet's gateways that have this tone."""
 
 
 def findings(health: Health, now: float) -> list[Finding]:
@@ -33,7 +44,9 @@ def findings(health: Health, now: float) -> list[Finding]:
         for one in health.problems(now)
         if one.cause != "paused"
     )
-    if not views:
+    if (fleet := health.status.fleet) is not None:
+        found += _of_fleet(Counter(one.tone for one in fleet))
+    elif not views:
         found.append(Finding("blind", "Nothing is watched.", fix="add a [[monitor]]"))
     return sorted(found, key=lambda one: TONES.index(one.tone))
 
@@ -44,10 +57,19 @@ def of_monitor(health: Health, now: float, view: View) -> list[Finding]:
     if not found:
         unwatched = counts.total() - counts["normal"]
         among = f"the {counts['normal']:,} of its" if unwatched else "its"
-        text = f"No change is found in {among} {_streams(counts.total())}"
+        text = f"No change is found in {among} {several(counts.total(), 'stream')}"
         found.append(Finding("ok", f"{text} that can be watched now." if unwatched else f"{text}."))
     found.sort(key=lambda one: TONES.index(one.tone))
     return [one._replace(monitor=view.name) for one in found]
+
+
+def _of_fleet(counts: Counter[Tone]) -> Iterator[Finding]:
+    if not counts:
+        yield Finding("waiting", "No gateway has been heard yet.")
+    for tone, count in counts.items():
+        words = _GATEWAYS[tone].replace("is", "are", 1).replace("has", "have", 1)
+        among = f"{count:,} of {several(counts.total(), 'gateway')}"
+        yield Finding(tone, f"{among} {_GATEWAYS[tone] if count == 1 else words}.", gateways=True)
 
 
 def _of_incidents(view: View) -> Iterator[Finding]:
@@ -59,7 +81,7 @@ def _of_incidents(view: View) -> Iterator[Finding]:
 def _of_sight(view: View, counts: Counter[StreamState], cut_off: bool) -> Iterator[Finding]:
     def share(state: StreamState) -> str:
         verb = "is" if counts[state] == 1 else "are"
-        return f"{counts[state]:,} of {_streams(counts.total())} {verb}"
+        return f"{counts[state]:,} of {several(counts.total(), 'stream')} {verb}"
 
     seen = counts["normal"] + counts["incident"]
     if cut_off:
@@ -87,7 +109,3 @@ def _of_sight(view: View, counts: Counter[StreamState], cut_off: bool) -> Iterat
             yield Finding("waiting", text, streams="waiting")
     elif counts["off"] and not seen:
         yield Finding("waiting", f"{share('off')} switched off.", streams="off")
-
-
-def _streams(count: int) -> str:
-    return f"{count:,} stream{'s' * (count != 1)}"

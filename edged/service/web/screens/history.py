@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from edged.messages import Payload
 from edged.service.journal.records import Record
-from edged.service.web.screens.parts import incident_in_brief, number_in
+from edged.service.web.screens.parts import concerns, incident_in_brief, number_in
 from edged.service.web.screens.streams import matches, words_in
 from edged.service.web.status import Health, Status
 from edged.units import describe_duration, parse_time
@@ -35,7 +35,7 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
         if not _is_wanted(record, query):
             continue
         if first <= len(raised) < first + _A_PAGE:
-            listed.append(incident_in_brief(status, record, query.get("stream", "")))
+            listed.append(incident_in_brief(record, query.get("stream", "")))
         raised.append(began)
         cause = record["monitor"], record["streams"][0]["name"]
         caused[cause] += 1
@@ -68,6 +68,8 @@ def _kind(record: Record) -> str:
 def _is_wanted(record: Record, query: Mapping[str, str]) -> bool:
     names = [one["name"] for one in record["streams"]]
     if query.get("monitor", record["monitor"]) != record["monitor"]:
+        return False
+    if "gateway" in query and not concerns(record, query["gateway"]):
         return False
     if "open" in query and record["cleared"]:
         return False

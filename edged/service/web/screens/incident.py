@@ -26,7 +26,7 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
     if record is None:
         raise Refused(404, "The journal has no such incident. It may be another gateway's.")
     first = int(number_in(query, "from", 0))
-    return incident_in_brief(health.status, record) | {
+    return incident_in_brief(record) | {
         "ending": record["ending"] and record["ending"].partition(": ")[2],
         "streams": streams_of(health, now, record, slice(first, first + KEPT_STREAMS), _POINTS),
         "paging": {"from": first, "size": KEPT_STREAMS, "total": len(record["streams"])},

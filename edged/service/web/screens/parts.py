@@ -9,7 +9,8 @@ import numpy as np
 from edged.curves import BAND, Curve, Frame, curves_of, thinned
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.messages import Payload
-from edged.service.journal.records import Record
+from edged.service.fleet.settings import FLEET
+from edged.service.journal.records import Record, gateway_of, urgency
 from edged.service.web.protocol import Refused
 from edged.service.web.status import Health, Status
 from edged.units import parse_time
@@ -77,20 +78,32 @@ def streams_now(health: Health, now: float, view: View, slots: Sequence[int]) ->
     return rows
 
 
+def open_incidents(status: Status) -> list[Record]:
+    """Return them with the most pressing first."""
+    still_open = [one for one in status.past.latest.values() if not one["cleared"]]
+    return sorted(still_open, key=lambda one: (urgency(one), -parse_time(one["raised"])))
+
+
+def concerns(record: Record, gateway: str) -> bool:
+    """Say whether an incident is at another gateway, or is about its absence."""
+    is_absence = record["monitor"] == FLEET and record["streams"][0]["name"] == gateway
+    return is_absence or gateway_of(record["monitor"]) == gateway
+
+
 def named_in(record: Record) -> list[Payload]:
     """Return an incident's streams, with those that it has let go last."""
     still = set(record["named"])
     return sorted(record["streams"], key=lambda one: one["name"] not in still)
 
 
-def incident_in_brief(status: Status, record: Record, stream: str = "") -> Payload:
+def incident_in_brief(record: Record, stream: str = "") -> Payload:
     """It is told by this stream, or else by its likeliest cause."""
     cause = max(named_in(record), key=lambda one: one["name"] == stream)
     return {
         **{key: record[key] for key in ("id", "monitor", "priority", "reason", "count")},
         "raised": parse_time(record["raised"]),
         "cleared": record["cleared"] and parse_time(record["cleared"]),
-        "acknowledged": status.is_acknowledged(record["id"]),
+        "acknowledged": "acknowledged" in record,
         "name": cause["name"],
         "others": [one["name"] for one in named_in(record)[:3] if one is not cause],
         "change": change(cause),

@@ -5,6 +5,7 @@ const COMMANDS = {
   shelve: ["Shelve", "Nothing is watched there until the time is up, so a fault may go on unseen."],
   unshelve: ["Unshelve", "It is watched again from now on."],
   accept: ["Accept", "The change was meant. What it reads now becomes its normal."],
+  forget: ["Forget", "The gateway is gone for good. It is followed again if it comes online."],
   false: [
     "False alarm",
     "Nothing was wrong. It ends, and a monitor that learns becomes more careful.",
@@ -39,15 +40,18 @@ function buttons(words, subject, target) {
 function incidentButtons(incident) {
   const { id, monitor, cleared, name } = incident;
   const unjudged = !wasTold(incident, "ack") && !wasTold(incident, "false");
-  const words = cleared
+  const ack = !incident.acknowledged && "ack";
+  let words = cleared
     ? [unjudged && "ack", !wasTold(incident, "false") && "false"]
-    : [!incident.acknowledged && "ack", "shelve", "accept", "false"];
+    : [ack, "shelve", "accept", "false"];
+  if (isAbsence(monitor)) words = cleared ? [] : [ack, "forget"];
+  if (gateway.fleet?.first_release.includes(gatewayOf(monitor))) words = cleared ? [] : [ack];
   return buttons(words, [name, ...othersIn(incident)].join(", "), { monitor, incident: id });
 }
 
 function ask(subject, command) {
   const [words, effect] = COMMANDS[command.command];
-  asked = command;
+  asked = command.command === "forget" ? { ...command, command: "accept" } : command;
   form.reset();
   find("#question").textContent = find("#confirm").textContent = words;
   patch(find("#subject"), [named(subject)]);

@@ -105,7 +105,7 @@ function offenderRow({ monitor, name, count: caused, false: mistaken }) {
     "li",
     link(
       "a.offender",
-      { monitor, stream: name },
+      isOwn(monitor) ? { monitor, stream: name } : { ...here(), from: null, q: name },
       element("span", inMonitor(monitor), named(name)),
       element(
         "span",
@@ -138,7 +138,7 @@ function historyScreen(past) {
     { days = USUAL_DAYS, start, end, q, open } = here();
   const whole = { start: null, end: null };
   return [
-    searchBox("Search by stream"),
+    searchBox(gateway.fleet ? "Search by stream or gateway" : "Search by stream"),
     choices("Time shown", [
       ...DAYS.map(([words, length]) => [
         words,
@@ -161,7 +161,8 @@ function historyScreen(past) {
       ),
       element(
         "div",
-        card("Against the budget", element("ul.budgets", budgets.map(budgetRow))),
+        budgets.length > 0 &&
+          card("Against the budget", element("ul.budgets", budgets.map(budgetRow))),
         offenders.length > 0 &&
           card("Worst offenders", element("ul.rows", offenders.map(offenderRow))),
       ),

@@ -20,7 +20,7 @@ function incidentStream(incident, stream, isFirst) {
     now &&
       (cleared || over) &&
       element("p.soft", `Latest: ${reading(now.value, now.band, unit)} `, stateBadge(now.state)),
-    curveChart(stream, { limits: now?.limits, spans, marks: [[since, "began"]] }),
+    isOwn(monitor) && curveChart(stream, { limits: now?.limits, spans, marks: [[since, "began"]] }),
     curveKey(stream.curve, down, ["open", "incident"]),
   );
 }
@@ -42,11 +42,18 @@ function story({ raised, cleared, ending, commands }) {
 }
 
 function incidentScreen(incident) {
-  const { id, streams, paging, count: all } = incident;
+  const { id, monitor, name, streams, paging, count: all } = incident,
+    there = isAbsence(monitor) ? name : gatewayOf(monitor);
   return [
     element(
       "div.summary",
       element("p", incidentBadges(incident), " ", element("span.soft", incidentTimes(incident))),
+      there &&
+        element(
+          "p",
+          link("a", { gateway: there }, "Gateway ", named(there)),
+          gatewayOf(monitor) && element("span.soft", " · its own page has the curves"),
+        ),
       lastDeeds(incident, 1),
       incidentButtons(incident),
     ),

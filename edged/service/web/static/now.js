@@ -3,6 +3,8 @@
 const LIMIT_HEIGHT = 0.45,
   FEWEST_STEPS = 60;
 
+const isAlarm = (tone) => tone === "alarm" || tone === "absent";
+
 function verdict(inFull) {
   const { findings, open } = gateway;
   if (lostSince) {
@@ -12,7 +14,7 @@ function verdict(inFull) {
     ];
   }
   const worst = findings[0].tone,
-    words = worst === "alarm" ? several(open, "open incident") : TONES[worst];
+    words = isAlarm(worst) && open ? several(open, "open incident") : TONES[worst];
   if (!inFull) {
     const others = [...new Set(findings.map(({ tone }) => tone))].filter(
       (tone) => tone !== worst && tone !== "ok",
@@ -26,20 +28,23 @@ function verdict(inFull) {
       ),
     ];
   }
-  const listed = findings.filter(({ tone }) => tone !== "alarm" || gateway.monitors.length > 1);
+  const listed = findings.filter(({ tone }) => tone !== "alarm" || hasSeveral());
   return [
     element("h1", words),
     element(
       "ul",
-      listed.map(({ tone, text, monitor, streams, fix }) => {
+      listed.map(({ tone, text, monitor, streams, gateways, fix }) => {
         const said = [
-          monitor && gateway.monitors.length > 1 && element("b", `${monitor}: `),
+          monitor && hasSeveral() && element("b", `${monitor}: `),
           text.replaceAll("`", ""),
         ];
+        const more = streams
+          ? { view: "streams", monitor, state: streams }
+          : gateways && { view: "gateways", tone };
         return element(
           "li",
           tone !== worst && [badge(tone, TONES[tone]), " "],
-          streams ? link("a", { view: "streams", monitor, state: streams }, said) : said,
+          more ? link("a", more, said) : said,
           fix &&
             element("span.fix", ` ${fix[0].toUpperCase()}${fix.slice(1).replaceAll("`", "")}.`),
         );
@@ -49,7 +54,7 @@ function verdict(inFull) {
 }
 
 function openIncident(incident) {
-  const { id, name, since, cause } = incident,
+  const { id, monitor, name, since, cause } = incident,
     { change } = cause ?? incident;
   return element(
     "article.card.incident",
@@ -57,7 +62,7 @@ function openIncident(incident) {
     link(
       "a.title",
       { incident: id },
-      element("h2", named(name)),
+      element("h2", gatewayOf(monitor) && [named(gatewayOf(monitor)), ": "], named(name)),
       element("p", `${plain(change)}, since ${moment(since)}`),
       incident.count > 1 && element("p.others", "With ", named(othersIn(incident).join(", "))),
     ),
@@ -136,8 +141,9 @@ function monitorCard(monitor) {
 }
 
 function nowScreen() {
-  const { incidents, open, monitors } = gateway;
+  const { incidents, open, monitors, fleet } = gateway;
   return [
+    fleet && fleetCard(fleet),
     element("div.cards", incidents.map(openIncident)),
     open > incidents.length &&
       link("a.button", { view: "history", open: 1 }, `All ${count(open)} open incidents`),

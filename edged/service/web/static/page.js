@@ -20,6 +20,17 @@ function screenAt(query) {
         ["history", { monitor, stream, from, days: 0 }],
       ],
     ];
+  if (query.gateway)
+    return [
+      "gateways",
+      gatewayScreen,
+      3000,
+      [
+        ["gateway", query],
+        ["history", { gateway: query.gateway, from, days: 0 }],
+      ],
+    ];
+  if (query.view === "gateways") return ["gateways", gatewaysScreen, 3000, [["gateways", query]]];
   if (query.view === "streams") return ["streams", streamsScreen, 3000, [["streams", query]]];
   if (query.view === "history") return ["history", historyScreen, 10000, [["history", query]]];
   return ["now", nowScreen, 0, []];
@@ -35,9 +46,10 @@ let timer = null,
 function header(tab) {
   const tabs = [
     ["Now", "now", {}],
-    ["Streams", "streams", { view: "streams" }],
+    gateway.fleet && ["Gateways", "gateways", { view: "gateways" }],
+    (gateway.monitors.length > 0 || !gateway.fleet) && ["Streams", "streams", { view: "streams" }],
     ["History", "history", { view: "history" }],
-  ];
+  ].filter(Boolean);
   return [
     element("p", element("b", gateway.name), element("span.soft", " edged")),
     element(
@@ -68,7 +80,7 @@ function footer() {
 function draw() {
   const [tab, screen, , wanted] = screenAt(here()),
     tone = lostSince ? "lost" : gateway.findings[0].tone;
-  document.title = `${tone === "ok" ? "" : `${tone === "alarm" ? "ALARM" : TONES[tone]} · `}edged ${gateway.name}`;
+  document.title = `${tone === "ok" ? "" : `${isAlarm(tone) ? "ALARM" : TONES[tone]} · `}edged ${gateway.name}`;
   document.body.classList.toggle("lost", Boolean(lostSince));
   patch(find("header"), header(tab));
   find("#verdict").dataset.tone = tone;

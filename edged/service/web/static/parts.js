@@ -5,7 +5,12 @@ const stateBadge = (state) =>
   lostSince ? badge("lost", TONES.lost) : badge(STATES[state][1], STATES[state][0]);
 const card = (title, ...children) =>
   element("section.card", title && element("h2", title), children);
-const inMonitor = (monitor) => gateway.monitors.length > 1 && `${monitor} · `;
+const hasSeveral = () => gateway.monitors.length > 1 || Boolean(gateway.fleet);
+const inMonitor = (monitor) => hasSeveral() && `${monitor.replace("/", " ")} · `;
+// Another gateway's monitor is such as "gw1/plant".
+const gatewayOf = (monitor) => monitor.includes("/") && monitor.split("/")[0];
+const isAbsence = (monitor) => Boolean(gateway.fleet) && monitor === "fleet";
+const isOwn = (monitor) => !gatewayOf(monitor) && !isAbsence(monitor);
 const wasTold = (incident, word) => incident.commands.some(({ command }) => command === word);
 
 const key = (...entries) =>
@@ -79,6 +84,14 @@ function incidentRow(incident) {
     ),
   );
 }
+
+const pastIncidents = ({ incidents, paging }) => [
+  card(
+    "Its incidents",
+    incidents.length ? element("ul.rows", incidents.map(incidentRow)) : element("p.soft", "None."),
+  ),
+  pager(paging),
+];
 
 function pager({ from, size, total }) {
   if (total <= size) return null;

@@ -82,12 +82,6 @@ function streamScreen(stream, past) {
     stream.state
       ? streamCard(stream)
       : card(named(stream.name), element("p.soft", "No such stream is watched now.")),
-    card(
-      "Its incidents",
-      past.incidents.length
-        ? element("ul.rows", past.incidents.map(incidentRow))
-        : element("p.soft", "None."),
-    ),
-    pager(past.paging),
+    pastIncidents(past),
   ];
 }

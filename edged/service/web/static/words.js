@@ -4,8 +4,10 @@ const DAY_S = 86400;
 const TIME = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const DATE = { day: "numeric", month: "short" };
 const TONES = {
+  absent: "Offline or quiet",
   alarm: "Alarm",
   blind: "Blind",
+  unknown: "Unknown",
   partly: "Partly blind",
   problem: "Needs attention",
   paused: "Paused",

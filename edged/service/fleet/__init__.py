@@ -1,0 +1,1 @@
+"""`[fleet]`: following the other gateways, whose messages reach our broker through bridges."""
