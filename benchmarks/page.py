@@ -38,14 +38,21 @@ def feed(port: int) -> None:
 
 def time_screens(url: str) -> list[str]:
     identity = fetch_json(url + "page.json")["incidents"][0]["id"]
+    return time_answers(
+        url,
+        {
+            "first screen": "page.json",
+            "incident": f"incident.json?incident={identity}",
+            "list of streams": "streams.json",
+            "search": "streams.json?q=device42+field7",
+            "history": "history.json?days=0",
+        },
+    )
+
+
+def time_answers(url: str, paths: dict[str, str]) -> list[str]:
     lines = []
-    for name, path in {
-        "first screen": "page.json",
-        "incident": f"incident.json?incident={identity}",
-        "list of streams": "streams.json",
-        "search": "streams.json?q=device42+field7",
-        "history": "history.json?days=0",
-    }.items():
+    for name, path in paths.items():
         took = []
         for _ in range(5):
             time.sleep(1)  # the listener rests after its work

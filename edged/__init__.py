@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from edged.monitor import Monitor
 
 __all__ = ["Monitor", "load_bundle"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {"Monitor": "edged.monitor", "load_bundle": "edged.bundle"}
 

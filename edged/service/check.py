@@ -12,14 +12,14 @@ from urllib.parse import urlsplit
 from edged.errors import InputError, RunError
 from edged.service.census import Census
 from edged.service.config import Config, load_config
-from edged.service.fleet.roll_call import call_roll
+from edged.service.fleet.roll_call import RollCall
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.mqtt.session import Session
 from edged.service.mqtt.settings import read_secrets
 from edged.service.notify.targets import Target, load_targets
 from edged.service.notify.trial import introduce, send_trials
 from edged.service.notify.wording import links_of
-from edged.service.plan import plan_of
+from edged.service.plan import FLEET_EVENTS, FLEET_STATES, plan_of
 from edged.service.publisher import offline, prefix
 from edged.service.setup import bundle_of
 from edged.service.unheard import Unheard
@@ -27,6 +27,7 @@ from edged.text import list_names, printable
 from edged.units import describe_duration
 
 _READINGS, _SHORTEST_S, _LONGEST_S = 3, 5.0, 20.0
+_FOR_A_STATUS_S = 6.0
 _LONGEST_TEXT = 400
 _ECHO_WITHIN_S = 5.0
 _THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
@@ -55,11 +56,10 @@ def check(path: Path, duration_s: float | None, *, notify: bool, publish: bool) 
     _tell_of_page(config)
     untold = _tell_of_targets(config, targets, notify)
     usual_s = max((one.usual_s() for one in censuses), default=0.0)
+    usual_s = max(usual_s, _FOR_A_STATUS_S / _READINGS if config.fleet else 0.0)
     duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
     try:
         _listen(config, censuses, duration_s, hint=not publish)
-        if config.fleet:
-            call_roll(config, config.fleet)
         if publish:
             _try_publishing(config)
     except RunError as error:
@@ -94,6 +94,7 @@ def _tell_of_targets(config: Config, targets: list[Target], trial: bool) -> list
 def _listen(config: Config, censuses: list[Census], duration_s: float, *, hint: bool) -> None:
     filters = [one for census in censuses for one in census.filters]
     unheard, received = Unheard(filters), 0
+    roll = RollCall(config.name, config.fleet) if config.fleet else None
     with _like_the_daemons(config) as connection:
         session = connection.session
         assert session
@@ -105,8 +106,8 @@ def _listen(config: Config, censuses: list[Census], duration_s: float, *, hint: 
                 messages = connection.receive(left)
                 received += len(messages)
                 unheard.hear(messages)
-                for census in censuses:
-                    census.take(messages, time.monotonic(), time.time())
+                for taker in (*censuses, *([roll] if roll else [])):
+                    taker.take(messages, time.monotonic(), time.time())
         except KeyboardInterrupt:
             duration_s = time.monotonic() - began
         lost = connection.problem or (session.ended if session is not connection.session else "")
@@ -125,6 +126,8 @@ def _listen(config: Config, censuses: list[Census], duration_s: float, *, hint: 
         print("Add --publish to try whether this user may write edged's topics.")
     for census in censuses:
         print("", *census.report(duration_s), sep="\n")
+    if roll:
+        print("", *roll.report(time.monotonic(), time.time()), sep="\n")
     if lost:
         raise RunError(f"lost the broker while listening: {lost}")
     if refused:
@@ -138,7 +141,10 @@ def _like_the_daemons(config: Config) -> Connection:
     connection = Connection(config.mqtt, tool_id("check", config.mqtt))
     plan = plan_of(config, config.name, connection.plan.secrets)
     will = _trial_topic(config), b"", *offline(config.name)[2:]
-    connection.change(replace(plan, client_id=connection.plan.client_id, will=will))
+    filters = [*plan.filters, *(FLEET_STATES + FLEET_EVENTS if config.fleet else ())]
+    connection.change(
+        replace(plan, client_id=connection.plan.client_id, will=will, filters=filters)
+    )
     return connection
 
 

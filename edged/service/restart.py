@@ -88,8 +88,11 @@ class Continuity:
                 Message(name, "incidents", listing) if listing else one.watch.listing(wall)
             )
             messages.append(one.watch.silent())
-        if self._has_fleet and (listing := self._journal.retained.get(f"{FLEET}/incidents")):
-            messages.append(Message(FLEET, "incidents", listing))
+        if self._has_fleet:
+            listing = self._journal.retained.get(f"{FLEET}/incidents")
+            messages.append(
+                Message(FLEET, "incidents", listing or self._empty(FLEET, wall).payload)
+            )
         return messages
 
     def is_strange(self, retained: Mapping[str, bytes]) -> bool:

@@ -36,12 +36,13 @@ def wait_until(condition, timeout=60, what=None):
 class Broker:
     """Mosquitto where it is installed, and the embedded broker otherwise.
 
-    `settings` are lines for Mosquitto. `port` is open to all unless they say otherwise.
+    `settings` are lines for Mosquitto. `port` is open to all unless they say otherwise. With
+    `bare`, they have to open it themselves.
     """
 
-    def __init__(self, *settings, port=None):
+    def __init__(self, *settings, port=None, bare=False):
         self.port = port or free_port()
-        self.settings = settings
+        self.settings, self._bare = settings, bare
         self.process = None
         self._running = ExitStack()
 
@@ -59,10 +60,9 @@ class Broker:
         folder = Path(self._running.enter_context(tempfile.TemporaryDirectory()))
         self._log = folder / "log"
         # Started by root, Mosquitto would become another user and lose the test's files.
-        lines = ["user root", "per_listener_settings true", f"listener {self.port} 127.0.0.1"]
-        (folder / "conf").write_text(
-            "\n".join([*lines, "allow_anonymous true", *self.settings, ""])
-        )
+        door = "per_listener_settings true", f"listener {self.port} 127.0.0.1"
+        lines = ["user root", *(() if self._bare else (*door, "allow_anonymous true"))]
+        (folder / "conf").write_text("\n".join([*lines, *self.settings, ""]))
         with self._log.open("w") as log:
             self.process = subprocess.Popen([MOSQUITTO, "-c", folder / "conf"], stderr=log)
         self._running.callback(self._end)

@@ -11,7 +11,7 @@ class Relay:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._sockets = []
-        self.connections = 0
+        self.connections = self.bytes = 0
         self.swallowed = b""
         """What the client said while `upstream` was off."""
         self.mend()
@@ -55,6 +55,7 @@ class Relay:
                     self._downstream = False
                 if self.upstream if is_upstream else self._downstream:
                     sink.sendall(data)
+                    self.bytes += len(data)
                 elif is_upstream:
                     self.swallowed += data
             sink.shutdown(socket.SHUT_WR)

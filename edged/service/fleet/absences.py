@@ -63,7 +63,7 @@ class Absences:
         self.refresh()
         still_open = map(as_message, self.open.values())
         listing = self._speaker.incidents(0, round(wall), still_open, None)
-        before = self._journal.retained.get(listing.topic, {})
+        before = self._journal.retained.get(listing.topic, {"count": 0, "open": []})
         if any(before.get(key) != listing.payload[key] for key in ("count", "open")):
             self._say([listing])
 

@@ -113,6 +113,8 @@ class Hub:
         return []
 
     def publish_summary(self, now: float) -> None:
+        if not self._connection.connected and now - self._began < _CONNECTING_S:
+            return  # whoever waits for the first can count on being heard
         outline = [(one.name, *one.outline) for one in self.rows]
         if outline != self._outline or now >= self._summary_at:
             self._outline, self._summary_at = outline, now + _SUMMARY_EVERY_S

@@ -1,48 +1,46 @@
 """`edged check` at a hub: which gateways can be heard, and how they are."""
 
-import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
-from edged.errors import RunError
 from edged.messages import Message
-from edged.service.config import Config
 from edged.service.fleet.fleet import Fleet
 from edged.service.fleet.settings import FleetSettings
 from edged.service.journal.journal import Journal
-from edged.service.mqtt.connection import Connection, tool_id
-from edged.service.plan import FLEET_EVENTS, FLEET_STATES
-from edged.text import list_names, printable, several
+from edged.service.mqtt.reading import Received
+from edged.text import several
 
-_LISTEN_S, _SETTLED_S = 6.0, 3.0  # a status comes about every 5 s
-_MOST_LISTED, _LONGEST_TEXT = 50, 200
+_SETTLED_S = 3.0
+_MOST_LISTED = 50
 
 
-def call_roll(config: Config, settings: FleetSettings) -> None:
-    journal, dropped = Journal(None, config.name, lambda: None), Counter[str]()
+class RollCall:
+    def __init__(self, name: str, settings: FleetSettings) -> None:
+        self._journal, self._dropped = Journal(None, name, lambda: None), Counter[str]()
+        self._fleet = Fleet(name, settings, self._journal, self._say, self._drop)
 
-    def say(messages: Iterable[Message]) -> None:
+    def take(self, messages: Sequence[Received], now: float, wall: float) -> None:
         for message in messages:
-            journal.add(message)
+            if message[0].startswith("edged/") and message[0].count("/") > 1:
+                self._fleet.hear(message, now, wall)
 
-    fleet = Fleet(config.name, settings, journal, say, lambda reason, _: dropped.update([reason]))
-    filters = [*FLEET_STATES, *FLEET_EVENTS]
-    print("\nListening to the fleet.", flush=True)
-    with Connection(config.mqtt, tool_id("check", config.mqtt), filters) as connection:
-        if connection.session and (refused := [*connection.session.subscriptions.refused]):
-            raise RunError(f"the broker refuses the subscription to {list_names(refused)}")
-        end = time.monotonic() + _LISTEN_S
-        while (left := end - time.monotonic()) > 0:
-            for message in connection.receive(left):
-                fleet.hear(message, time.monotonic(), time.time())
-    fleet.look(time.monotonic() + _SETTLED_S, time.time(), hears=True)
-    if not fleet.rows:
-        print("No gateway was heard. See their bridges, and that this user may read edged/#.")
-        return
-    print(f"{several(len(fleet.rows), 'gateway')}, worst first:")
-    width = max(len(row.name) for row in fleet.rows[:_MOST_LISTED])
-    for row in fleet.rows[:_MOST_LISTED]:
-        remark = printable(next(row.remarks()).text[:_LONGEST_TEXT], _LONGEST_TEXT)
-        print(f"  {row.name:{width}}  {row.state:7}  {row.version or '':7}  {remark}")
-    for reason, count in dropped.items():
-        print(f"Dropped as {reason}: {several(count, 'message')}.")
+    def report(self, now: float, wall: float) -> Iterator[str]:
+        for later_s in (0.0, _SETTLED_S):
+            self._fleet.look(now + later_s, wall, hears=True)
+        if rows := self._fleet.rows:
+            yield f"The fleet has {several(len(rows), 'gateway')}, worst first:"
+        else:
+            yield "No gateway was heard. See their bridges, and that this user may read edged/#."
+        width = max((len(row.name) for row in rows[:_MOST_LISTED]), default=0)
+        for row in rows[:_MOST_LISTED]:
+            remark = next(row.remarks()).text
+            yield f"  {row.name:{width}}  {row.state:7}  {row.version or '':7}  {remark}"
+        for reason, count in self._dropped.items():
+            yield f"Dropped as {reason}: {several(count, 'message')}."
+
+    def _say(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self._journal.add(message)
+
+    def _drop(self, reason: str, _detail: str) -> None:
+        self._dropped[reason] += 1
