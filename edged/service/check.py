@@ -106,8 +106,10 @@ def _listen(config: Config, censuses: list[Census], duration_s: float, *, hint: 
                 messages = connection.receive(left)
                 received += len(messages)
                 unheard.hear(messages)
-                for taker in (*censuses, *([roll] if roll else [])):
-                    taker.take(messages, time.monotonic(), time.time())
+                for census in censuses:
+                    census.take(messages, time.monotonic(), time.time())
+                if roll:
+                    roll.take(messages, time.monotonic(), time.time())
         except KeyboardInterrupt:
             duration_s = time.monotonic() - began
         lost = connection.problem or (session.ended if session is not connection.session else "")

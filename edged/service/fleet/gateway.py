@@ -34,6 +34,8 @@ class Gateway:
     version: str | None = None
     seen: float | None = None
     """When it was last online, by our clock."""
+    online_at: float = math.inf
+    """When it last came online, by the monotonic clock."""
     forgotten: bool = False
     """It is said to be gone for good. What the broker still has of it must not bring it back."""
     status: Status | None = None
@@ -72,6 +74,7 @@ class Gateway:
             is_alive = status != self.status or now - self._repeated_at < quiet_s
         self.status, self.version, self._repeated_at = status, status.version, now
         if is_alive:
+            self.online_at = self.online_at if self.state == "online" else now
             self.state, self.since, self.seen, self.forgotten = "online", now, wall, False
 
     def is_absent(self, now: float, quiet_s: float) -> bool:

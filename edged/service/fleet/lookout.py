@@ -48,7 +48,9 @@ class FleetLookout:
             if row.state != "online" or matter.key in since:
                 return None
             if matter.kind == "blind":
-                return Ending("healthy again", recovered=True) if row.healthy else None
+                # Just after a restart it has no problem yet, which must not pass for good news.
+                sees = not row.blinding and now - row.online_at >= BLIND_AFTER_S
+                return Ending("watching again", recovered=True) if sees else None
             if (silent := row.silences.get(monitor)) is None:
                 return None
             if not matter.name:
@@ -60,9 +62,7 @@ class FleetLookout:
 
 
 def _unwell(row: Row, priority: Priority) -> Iterator[Matter]:
-    told = [one for one in row.problems if one.cause != "paused"]
-    told = [one for one in told if not (row.silent and one.cause in UNHEARD)]
-    if row.healthy is False and told:
+    if told := [one for one in row.blinding if not (row.silent and one.cause in UNHEARD)]:
         yield Matter("blind", row.name, "", priority, f"{row.name}: {told[0].text}")
 
 

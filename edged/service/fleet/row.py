@@ -1,12 +1,13 @@
 """One gateway in the summary. The `fleet` message, the metrics and the page are made of these."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from edged.messages import Payload
 from edged.service.fleet.gateway import Gateway, State
 from edged.service.fleet.payloads import Problem, Silent
+from edged.service.health.problems import BLINDING
 from edged.service.health.tones import TONES, Tone
 from edged.service.journal.records import Record, urgency
 from edged.text import list_names, several
@@ -32,6 +33,7 @@ class Row:
     state: State
     version: str | None
     seen: float | None
+    online_at: float
     healthy: bool | None
     """None if its release does not tell."""
     problems: Sequence[Problem]
@@ -66,6 +68,7 @@ class Row:
             state=gateway.state,
             version=gateway.version,
             seen=gateway.seen,
+            online_at=gateway.online_at,
             healthy=status.healthy if status and is_online else False,
             problems=status.problems if status and is_online else (),
             open=max(len(still_open), unlisted),
@@ -84,6 +87,15 @@ class Row:
         )
         row.tone = next(row.remarks()).tone
         return row
+
+    def unheard(self) -> "Row":
+        """Return it as it is once the hub's own loop has stopped."""
+        return replace(self, state="unknown", healthy=False, problems=(), tone="unknown")
+
+    @property
+    def blinding(self) -> list[Problem]:
+        """Its problems that keep readings from a monitor."""
+        return [one for one in self.problems if one.cause in BLINDING and self.healthy is False]
 
     def remarks(self) -> Iterator[Remark]:
         """Yield all that keeps it from being simply normal, worst first. There is always one."""
@@ -124,14 +136,16 @@ class Row:
         if self.open:
             lately = "" if self.state == "online" else ", when it was last heard"
             yield Remark("alarm", f"{several(self.open, 'open incident')}{lately}.")
+        yield from (Remark("blind", one.text) for one in self.blinding)
         if self.state == "unknown":
-            yield Remark("unknown", "No word has come from it since edged began to listen.")
+            yield Remark("unknown", "It is yet to be heard, or the hub cannot hear.")
         if self.silent:
             names = [name for one in self.silences.values() for name in one.streams]
             yield Remark("partly", f"Silent: {list_names(names, _NAMES, self.silent)}.")
         if self.healthy is False and self.state == "online":
-            texts = [one.text for one in self.problems] or ["It says that it is not healthy."]
-            yield from (Remark("problem", text) for text in texts)
+            yield from (Remark("problem", x.text) for x in self.problems if x.cause not in BLINDING)
+            if not self.problems:
+                yield Remark("problem", "It says that it is not healthy.")
         if self.misbehaves:
             yield Remark("problem", "Some of its messages are dropped, as junk or as too many.")
         if self.paused:

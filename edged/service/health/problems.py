@@ -19,7 +19,7 @@ Cause = Literal[
     "cannot_notify",
 ]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
-_BLINDING: tuple[Cause, ...] = (
+BLINDING: tuple[Cause, ...] = (
     "not_connected",
     "subscription_refused",
     "nothing_heard",
@@ -45,7 +45,7 @@ class Problem:
     def blinds(self, monitor: str) -> bool:
         """Say whether it keeps readings from a monitor."""
         touches = self.monitor in (None, monitor) and monitor not in self.spared
-        return touches and self.fails and self.cause in _BLINDING
+        return touches and self.fails and self.cause in BLINDING
 
     @property
     def key(self) -> tuple[Cause, str | None, bool]:

@@ -35,7 +35,7 @@ class _Scrape(Collector):
         yield from self._of_monitors()
         yield self._of_incidents()
         yield from self._of_learning()
-        if (fleet := self._health.status.fleet) is not None:
+        if (fleet := self._health.fleet(self._now)) is not None:
             yield from _of_fleet(fleet)
         for process in _processes:
             yield from process.collect()

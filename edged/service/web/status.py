@@ -60,5 +60,11 @@ class Health:
             return (Problem("stalled", text),)
         return self.status.problems
 
+    def fleet(self, now: float) -> "tuple[Row, ...] | None":
+        rows = self.status.fleet
+        if rows and now - self.told_at > _LOOP_STOPPED_AFTER_S:
+            return tuple(one.unheard() for one in rows)
+        return rows
+
     def is_cut_off(self, view: View, now: float) -> bool:
         return any(one.blinds(view.name) for one in self.problems(now))

@@ -1,6 +1,7 @@
 """Gateways that come and go, what is said of them, and their commands."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,11 @@ from edged.service.fleet import fleet as fleet_module
 from edged.service.fleet.lookout import FleetLookout
 from edged.service.journal.records import check
 from edged.service.notify.matters import Conditions
+from edged.service.web import metrics
+from edged.service.web.screens import overview
+from edged.service.web.status import Health
 from tests.support.fleet import ScriptedHub, incident, listing, silent, status
+from tests.support.statuses import status_of
 from tests.support.timelines import NOW
 
 OFFLINE = {"state": "offline"}
@@ -109,6 +114,13 @@ def test_the_worst_come_first():
     assert [one.name for one in hub.fleet.rows if one.tone == "ok"] == ["well"]
 
 
+def test_no_gateway_is_normal_once_the_hubs_loop_stands_still(hub):
+    health = Health(replace(status_of(), fleet=hub.fleet.rows), told_at=0.0)
+    for now, tone, online in ((1.0, "ok", b"1"), (60.0, "unknown", b"0")):
+        assert overview.screen(health, now)["fleet"]["gateways"][0]["tone"] == tone
+        assert b'edged_gateway_online{gateway="gw1"} ' + online in metrics.render(health, now)
+
+
 def test_a_row_sums_its_monitors():
     fixed = {"fixed": {"line": {"model_age_s": 90000, "incidents": 2, "allowed": 0.5}}}
     hub = ScriptedHub().hear("gw1/status", status(**fixed))
@@ -203,9 +215,7 @@ def test_release_0_1_gets_no_command_and_its_alarm_is_acknowledged_here():
 
 def test_only_a_gateway_that_is_online_can_end_a_silence_or_a_problem(hub):
     lookout, nothing = FleetLookout("hub fleet"), Conditions({}, lambda _: None)
-    stalled = status(
-        healthy=False, problems=[{"cause": "cannot_save", "text": "The disk is full."}]
-    )
+    stalled = status(healthy=False, problems=[{"cause": "stalled", "text": "It has stalled."}])
 
     def conditions(now):
         return lookout.conditions(hub.run(1).fleet.rows, "", "normal", nothing, now)
@@ -214,8 +224,9 @@ def test_only_a_gateway_that_is_online_can_end_a_silence_or_a_problem(hub):
     hub.hear("gw1/plant/silent", silent("door")).hear("gw1/status", stalled)
     assert list(conditions(0).present) == [("silent", "gw1 plant", "door")]
     blind, door = conditions(60).present.values()
-    assert blind.text == "gw1: The disk is full."
+    assert blind.text == "gw1: It has stalled."
     hub.hear("gw1/plant/silent", silent()).hear("gw1/status", OFFLINE)
     assert [*map(conditions(61).ending, (blind, door))] == [None, None]
     hub.alive["gw1"] = "0.2.0"
-    assert all(conditions(62).ending(one).recovered for one in (blind, door))
+    assert (conditions(62).ending(blind), conditions(62).ending(door).recovered) == (None, True)
+    assert conditions(hub.now + 61).ending(blind).recovered

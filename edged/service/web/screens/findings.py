@@ -10,19 +10,6 @@ from edged.service.web.status import Health
 from edged.text import several
 from edged.view import StreamState, View
 
-_GATEWAYS: dict[Tone, str] = {
-    "absent": "is offline or quiet",
-    "alarm": "has an open incident",
-    "unknown": "is yet to be heard",
-    "partly": "has silent streams",
-    "problem": "has a problem",
-    "paused": "is paused",
-    "waiting": "has no monitor",
-    "learning": "is still learning",
-    "shelved": "has shelved streams",
-    "ok": "is normal",
-}
-
 
 class Finding(NamedTuple):
     tone: Tone
@@ -31,8 +18,8 @@ class Finding(NamedTuple):
     streams: StreamState | None = None
     """The state of the streams that it is about."""
     fix: str = ""
-    gateways: bool = False
-    """It is about the fleet's gateways that have this tone."""
+    gateways: int = 0
+    """In place of a text: so many of the fleet have this tone."""
 
 
 def findings(health: Health, now: float) -> list[Finding]:
@@ -44,7 +31,7 @@ def findings(health: Health, now: float) -> list[Finding]:
         for one in health.problems(now)
         if one.cause != "paused"
     )
-    if (fleet := health.status.fleet) is not None:
+    if (fleet := health.fleet(now)) is not None:
         found += _of_fleet(Counter(one.tone for one in fleet))
     elif not views:
         found.append(Finding("blind", "Nothing is watched.", fix="add a [[monitor]]"))
@@ -66,10 +53,7 @@ def of_monitor(health: Health, now: float, view: View) -> list[Finding]:
 def _of_fleet(counts: Counter[Tone]) -> Iterator[Finding]:
     if not counts:
         yield Finding("waiting", "No gateway has been heard yet.")
-    for tone, count in counts.items():
-        words = _GATEWAYS[tone].replace("is", "are", 1).replace("has", "have", 1)
-        among = f"{count:,} of {several(counts.total(), 'gateway')}"
-        yield Finding(tone, f"{among} {_GATEWAYS[tone] if count == 1 else words}.", gateways=True)
+    yield from (Finding(tone, "", gateways=count) for tone, count in counts.items())
 
 
 def _of_incidents(view: View) -> Iterator[Finding]:

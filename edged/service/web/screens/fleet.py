@@ -9,7 +9,7 @@ from edged.messages import Payload
 from edged.service.web.protocol import Refused
 from edged.service.web.screens.parts import concerns, incident_in_brief, number_in, open_incidents
 from edged.service.web.screens.streams import matches, words_in
-from edged.service.web.status import Health, Status
+from edged.service.web.status import Health
 
 if TYPE_CHECKING:
     from edged.service.fleet.row import Row
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _ON_FIRST_SCREEN, _A_PAGE, _REMARKS_IN_A_LIST, _MOST_INCIDENTS = 20, 50, 2, 20
 
 
-def in_brief(status: Status) -> Payload | None:
-    if (rows := status.fleet) is None:
+def in_brief(health: Health, now: float) -> Payload | None:
+    if (rows := health.fleet(now)) is None:
         return None
     return {
         "count": len(rows),
@@ -29,7 +29,7 @@ def in_brief(status: Status) -> Payload | None:
 
 def list_screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
     words, first = words_in(query), int(number_in(query, "from", 0))
-    found = [x for x in health.status.fleet or () if matches(words, f"{x.name} {x.version}")]
+    found = [x for x in health.fleet(now) or () if matches(words, f"{x.name} {x.version}")]
     wanted = [one for one in found if query.get("tone", one.tone) == one.tone]
     return {
         "counts": Counter(one.tone for one in found),
@@ -40,7 +40,7 @@ def list_screen(health: Health, now: float, query: Mapping[str, str]) -> Payload
 
 def one_screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
     status, name = health.status, query.get("gateway", "")
-    if (row := next((one for one in status.fleet or () if one.name == name), None)) is None:
+    if (row := next((one for one in health.fleet(now) or () if one.name == name), None)) is None:
         raise Refused(404, "No such gateway is followed.")
     its = [one for one in open_incidents(status) if concerns(one, name)]
     return _row(row, None) | {

@@ -36,7 +36,7 @@ def screen(health: Health, now: float) -> Payload:
         "findings": [one._asdict() for one in found],
         "open": len(still_open),
         "incidents": incidents,
-        "fleet": fleet.in_brief(status),
+        "fleet": fleet.in_brief(health, now),
         "monitors": [
             _monitor(health, now, view)
             for view in sorted(status.monitors, key=lambda view: worst_first.index(view.name))

@@ -5,12 +5,22 @@ const GATEWAY_STATES = { offline: "Offline", quiet: "Quiet" };
 const gatewayBadge = ({ state, tone }) =>
   lostSince ? badge("lost", TONES.lost) : badge(tone, GATEWAY_STATES[state] ?? TONES[tone]);
 
-function gatewayFacts({ state, seen, open, silent, version, model_age_s, incidents, allowed }) {
+const gatewayCounts = (findings) =>
+  findings.length > 0 &&
+  element(
+    "p.counts",
+    "Gateways:",
+    findings.map(({ tone, gateways }) =>
+      link("a", { view: "gateways", tone }, badge(tone, `${TONES[tone]} ${count(gateways)}`)),
+    ),
+  );
+
+function gatewayFacts({ state, open, silent, version, model_age_s, incidents, allowed }) {
   const fact = (label, value, isBad) =>
     element("div", element("dt", label), element(isBad ? "dd.bad" : "dd", value));
   return element(
     "dl.facts",
-    fact("State", [state, state !== "online" && seen && `, last heard ${moment(seen)}`]),
+    fact("State", state),
     fact("Open", count(open), open > 0),
     fact("Silent", count(silent), silent > 0),
     fact("Version", version ?? "–"),
@@ -18,6 +28,11 @@ function gatewayFacts({ state, seen, open, silent, version, model_age_s, inciden
     fact("Incidents", incidents === null ? "–" : `${incidents}, budget\u00a0${allowed}`),
   );
 }
+
+const remarksOn = ({ state, seen, remarks }) => [
+  ...remarks.map(({ text }) => text),
+  ...(state !== "online" && seen ? [`Last heard ${moment(seen)}.`] : []),
+];
 
 const gatewayRow = (one) =>
   element(
@@ -28,7 +43,7 @@ const gatewayRow = (one) =>
       element(
         "div",
         element("p", element("b", named(one.name)), " ", gatewayBadge(one)),
-        one.tone !== "ok" && element("p.soft", one.remarks.map(({ text }) => text).join(" ")),
+        one.tone !== "ok" && element("p.soft", remarksOn(one).join(" ")),
       ),
       gatewayFacts(one),
     ),
@@ -79,7 +94,7 @@ function gatewayScreen(one, past) {
   return [
     card(
       [named(one.name), " ", gatewayBadge(one)],
-      one.remarks.map(({ text }) => element("p", text)),
+      remarksOn(one).map((text) => element("p", text)),
       gatewayFacts(one),
     ),
     element("div.cards", one.open_incidents.map(openIncident)),

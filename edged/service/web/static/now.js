@@ -17,7 +17,7 @@ function verdict(inFull) {
     words = isAlarm(worst) && open ? several(open, "open incident") : TONES[worst];
   if (!inFull) {
     const others = [...new Set(findings.map(({ tone }) => tone))].filter(
-      (tone) => tone !== worst && tone !== "ok",
+      (tone) => ![worst, "ok", "alarm"].includes(tone),
     );
     return [
       link(
@@ -28,23 +28,21 @@ function verdict(inFull) {
       ),
     ];
   }
-  const listed = findings.filter(({ tone }) => tone !== "alarm" || hasSeveral());
+  const listed = findings.filter(({ tone, text }) => text && (tone !== "alarm" || hasSeveral()));
   return [
     element("h1", words),
+    gatewayCounts(findings.filter(({ gateways }) => gateways)),
     element(
       "ul",
-      listed.map(({ tone, text, monitor, streams, gateways, fix }) => {
+      listed.map(({ tone, text, monitor, streams, fix }) => {
         const said = [
           monitor && hasSeveral() && element("b", `${monitor}: `),
           text.replaceAll("`", ""),
         ];
-        const more = streams
-          ? { view: "streams", monitor, state: streams }
-          : gateways && { view: "gateways", tone };
         return element(
           "li",
           tone !== worst && [badge(tone, TONES[tone]), " "],
-          more ? link("a", more, said) : said,
+          streams ? link("a", { view: "streams", monitor, state: streams }, said) : said,
           fix &&
             element("span.fix", ` ${fix[0].toUpperCase()}${fix.slice(1).replaceAll("`", "")}.`),
         );
