@@ -17,9 +17,10 @@ from edged.service.fleet.row import Row
 from edged.service.fleet.settings import FLEET, FleetSettings
 from edged.service.health.problems import Problem
 from edged.service.journal.journal import Journal
-from edged.service.log import log
+from edged.service.log import log, warn
 from edged.service.mqtt import subscriptions
 from edged.service.mqtt.connection import Connection
+from edged.service.mqtt.reading import Received
 from edged.service.mqtt.settings import Secrets
 from edged.service.notify.matters import Conditions
 from edged.service.plan import fleet_plan
@@ -83,7 +84,7 @@ class Hub:
                 self._hurry_until = now + _HURRY_FOR_S
             for message in messages:
                 if message[0] != own:
-                    self.fleet.hear(message, now, wall)
+                    self._hear(message, now, wall)
                 elif message[1] and not message[2] and self.fleet.settings.commands:
                     self.command(FLEET, message[1], lambda _: None)
             if not connection.more or time.monotonic() - now >= _LONGEST_TURN_S:
@@ -129,3 +130,10 @@ class Hub:
     def close(self) -> None:
         self._commands.give_up(math.inf)
         self._connection.close()
+
+    def _hear(self, message: Received, now: float, wall: float) -> None:
+        try:
+            self.fleet.hear(message, now, wall)
+        except Exception:  # a retained one would otherwise end every start
+            self._tally.drop("internal_error", message[0])
+            warn("a message caused an error; please report it", topic=message[0], exc_info=True)

@@ -215,16 +215,18 @@ def test_release_0_1_gets_no_command_and_its_alarm_is_acknowledged_here():
 
 def test_only_a_gateway_that_is_online_can_end_a_silence_or_a_problem(hub):
     lookout, nothing = FleetLookout("hub fleet"), Conditions({}, lambda _: None)
-    stalled = status(healthy=False, problems=[{"cause": "stalled", "text": "It has stalled."}])
+    blinded = status(
+        healthy=False, problems=[{"cause": "readings_dropped", "text": "It drops all."}]
+    )
 
     def conditions(now):
         return lookout.conditions(hub.run(1).fleet.rows, "", "normal", nothing, now)
 
     del hub.alive["gw1"]
-    hub.hear("gw1/plant/silent", silent("door")).hear("gw1/status", stalled)
+    hub.hear("gw1/plant/silent", silent("door")).hear("gw1/status", blinded)
     assert list(conditions(0).present) == [("silent", "gw1 plant", "door")]
     blind, door = conditions(60).present.values()
-    assert blind.text == "gw1: It has stalled."
+    assert blind.text == "gw1: It drops all."
     hub.hear("gw1/plant/silent", silent()).hear("gw1/status", OFFLINE)
     assert [*map(conditions(61).ending, (blind, door))] == [None, None]
     hub.alive["gw1"] = "0.2.0"

@@ -2,15 +2,19 @@
 
 import json
 import random
+import shutil
+from collections import Counter
 
 import pytest
 
 from edged.messages import Message
 from edged.service.fleet.ledger import MOST_OPEN
 from edged.service.fleet.shares import BURST
+from edged.service.journal import database
+from edged.service.journal.journal import Journal
 from tests.support.fleet import ScriptedHub, incident, listing, status
 from tests.support.statuses import Scene
-from tests.test_release_0_1 import PINS
+from tests.test_release_0_1 import FIXTURES, PINS
 
 PLANT = "gw1/plant"
 INCIDENT, INCIDENTS, ALARM = (f"{PLANT}/{kind}" for kind in ("incident", "incidents", "alarm"))
@@ -171,3 +175,33 @@ def test_one_gateway_cannot_keep_any_number_open(hub):
     for number in range(MOST_OPEN + 50):
         hub.hear(INCIDENT, incident(f"n{number}"))
     assert (hub.run().row("gw1").open, hub.dropped) == (MOST_OPEN, {"fleet_full": 50})
+
+
+def saved(journal):
+    journal.deliver_up_to(journal.last)
+    journal.write_and_wait(journal.last, 60)
+    return database.records(journal.path)
+
+
+def test_a_full_journal_drops_the_past_of_the_gateway_that_has_most(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "MOST_BYTES", 100_000)
+    hub = ScriptedHub(journal=Journal(tmp_path, "hub", lambda: None))
+    for gateway, count in (("gw2", 5), ("gw1", 400)):
+        for number in range(count):
+            hub.hear(f"{gateway}/m{number % 50}/incident", incident(f"n{number}", "cleared"))
+    kept = Counter(one["monitor"][:3] for one in saved(hub.journal))
+    assert (kept["gw2"], 30 < kept["gw1"] < 200) == (5, True)
+
+
+def test_the_sample_of_a_hubs_journal_opens_whole(tmp_path):
+    shutil.copy(FIXTURES / "journal-v1-fleet.sqlite", database.path_in(tmp_path, "hub"))
+    hub = ScriptedHub(journal=Journal(tmp_path, "hub", lambda: None))
+    assert [(one.name, one.open) for one in hub.fleet.rows] == [("gw1", 1), ("gw2", 0)]
+    hub.hear(INCIDENT, incident("a")).hear(INCIDENT, incident("b", "cleared", 50))
+    hub.hear("gw2/status", status()).run(1)
+    assert [(one["monitor"], one["reason"]) for one in saved(hub.journal)] == [
+        (PLANT, "recovered"),
+        (PLANT, "recovered"),
+        ("fleet", "recovered"),
+    ]
+    assert len(hub.story(PLANT)) == 1
