@@ -7,9 +7,8 @@ import numpy as np
 from calib.simulation.noise import normal
 from calib.simulation.steady_state import memory
 from edged.detect.calibration import Bundle
-from edged.detect.combined import Combined
 from edged.detect.distribution import Distribution
-from edged.detect.global_statistics import GlobalChoice
+from edged.detect.global_statistics import Combined, GlobalChoice
 from edged.detect.local.protocol import LocalStatistic
 from edged.kernels.arrays import Floats, Integers, Singles
 
