@@ -12,7 +12,6 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from datetime import datetime
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import numpy as np
 import psutil
 
 from benchmarks.tables import Figure, figures, print_table
+from edged.units import parse_time
 from tests.support.broker import MOSQUITTO, Broker, Listener, wait_until
 from tests.support.daemon import Daemon
 from tests.support.gateway import ALARM, STAT, STATUS, monitor_table, write_bundle, write_config
@@ -164,7 +164,7 @@ def latency_rows() -> Iterator[Figure]:
         def note(client, _data, message) -> None:
             now, alarm = time.time(), json.loads(message.payload)
             if alarm["state"] == "raised":
-                delays.append(now - datetime.fromisoformat(alarm["time"]).timestamp() - period_s)
+                delays.append(now - parse_time(alarm["time"]) - period_s)
                 client.publish(COMMAND, b"reset")  # so that it is raised again
 
         one.listener.client.message_callback_add(ALARM, note)

@@ -14,7 +14,6 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, redirect_stdout, suppress
-from datetime import datetime
 from itertools import count, islice
 from pathlib import Path
 
@@ -33,6 +32,7 @@ from edged.learn.store import MOST_ROWS
 from edged.messages import Speaker
 from edged.reporter import Options, Reporter
 from edged.service.checkpoint import Checkpoints, peek
+from edged.units import parse_time
 from edged.watch import Watch
 from tests.support.broker import Broker, Listener
 from tests.support.daemon import Daemon, after
@@ -132,7 +132,7 @@ def live(
     ]
 
     def note(_client, _data, message) -> None:
-        ended = datetime.fromisoformat(json.loads(message.payload)["time"]).timestamp() + 1
+        ended = parse_time(json.loads(message.payload)["time"]) + 1
         delays.append(time.time() - ended)
 
     with running(folder, 'period = "1s"', jit, env) as (daemon, port, listener):

@@ -16,13 +16,13 @@ import time
 from collections import Counter
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import dataclass
-from datetime import datetime
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from edged.units import parse_time
 from tests.support.broker import MOSQUITTO, Broker, Listener, wait_until
 from tests.support.daemon import Daemon
 from tests.support.gateway import (
@@ -76,7 +76,7 @@ def message(random: np.random.Generator, step: int) -> bytes:
 
 
 def step_of(payload: dict) -> int:
-    return round(datetime.fromisoformat(payload["time"]).timestamp()) - START
+    return round(parse_time(payload["time"])) - START
 
 
 def run(broker: Broker, daemon: Daemon, witness: Listener, size: Size) -> tuple[list[float], int]:

@@ -3,10 +3,10 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from edged.curves import SPAN_S, Curve, Curves, Frame, around, curves_of, cut, merged
 from edged.messages import Payload
+from edged.units import parse_time
 
 MOST_INCIDENTS, MOST_STREAMS = 200, 12
 
@@ -78,4 +78,4 @@ class CloseUps:
 
 
 def since_of(stream: Payload) -> float:
-    return datetime.fromisoformat(stream["since"]).timestamp()
+    return parse_time(stream["since"])

@@ -47,9 +47,7 @@ def describe(bundle: Bundle) -> list[str]:
     known = facts(bundle)
     settings = ", ".join(f"{name} = {value:g}" for name, value in known["parameters"].items())
     budget = describe_duration(bundle.arl0 * bundle.period_s)
-    rows = {
-        "Streams": f"{bundle.size:,}" + ("" if bundle.streams else ", as they are first seen"),
-        "Period": describe_duration(bundle.period_s),
+    rows = _shape(bundle) | {
         "Statistics": f"{bundle.local.kind} and {bundle.global_kind} ({settings})",
         "Budget": f"one false alarm every {budget} on average (ARL0 = {bundle.arl0:,.0f} steps)",
         "Limit": f"h = {bundle.h:.6g}",
@@ -69,9 +67,7 @@ def in_plain_words(bundle: Bundle, *, whole: bool) -> list[str]:
     """Return what `calib inspect` prints."""
     made, limit = bundle.made, bundle.made.get("limit")
     budget = describe_duration(bundle.arl0 * bundle.period_s)
-    rows = {
-        "Streams": f"{bundle.size:,}" + ("" if bundle.streams else ", as they are first seen"),
-        "Period": describe_duration(bundle.period_s),
+    rows = _shape(bundle) | {
         "Budget": f"one false alarm every {budget} was asked for",
         "Limit": f"{bundle.h:.6g}{f', {_source(limit)}' if limit else ''}. An incident is raised "
         "when G, all the streams' evidence of change, passes it.",
@@ -101,6 +97,13 @@ def in_plain_words(bundle: Bundle, *, whole: bool) -> list[str]:
         lines += ["", "What its fit said. That release stored no more of its lists than this:"]
         lines += [line.replace("Expect one", "You asked for one") for line in made["summary"]]
     return lines
+
+
+def _shape(bundle: Bundle) -> dict[str, str]:
+    return {
+        "Streams": f"{bundle.size:,}" + ("" if bundle.streams else ", as they are first seen"),
+        "Period": describe_duration(bundle.period_s),
+    }
 
 
 def _source(limit: dict[str, Any]) -> str:

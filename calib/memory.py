@@ -1,6 +1,5 @@
 """How much memory is left, and what is said when it runs out."""
 
-import ctypes
 import math
 import os
 import sys
@@ -9,10 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edged.errors import InputError, RunError
+from edged.service.memory import share_one_heap
 from edged.text import printable
 
 _GROUP_LIMIT, _OWN_PAGES = Path("/sys/fs/cgroup/memory.max"), Path("/proc/self/statm")
-_M_ARENA_MAX = -8
 
 
 def require_memory(size: float, what: str, fix: str) -> None:
@@ -29,8 +28,7 @@ def spare_address_space() -> None:
     if _address_limit() < math.inf:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("POLARS_MAX_THREADS", "2")
-        with suppress(AttributeError, OSError):
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        share_one_heap()
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -29,6 +29,11 @@ def progress_bar(label: str, total: float) -> "tqdm[None]":
         miniters=0,
         leave=False,
     )
+
+
+def each_step(label: str, steps: Sequence[T]) -> Iterable[T]:
+    """Go through a history's steps under a bar, which shows only on a terminal."""
+    return tqdm(steps, label, unit=" steps", disable=None, delay=1, leave=False)
 
 
 def in_parallel(

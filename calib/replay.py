@@ -8,23 +8,24 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from calib.close_ups import CloseUp, CloseUps
 from calib.history import History, HistoryOptions, Series, read_history
 from calib.history.grid import Grid
-from calib.history.notes import counted
+from calib.progress import each_step
 from edged.detect.calibration import Bundle
 from edged.errors import InputError
 from edged.incidents.settings import Rules
 from edged.ingest.aligner import Steps
-from edged.ingest.steps import Floats, ticks_of
+from edged.ingest.steps import ticks_of
+from edged.kernels.arrays import Flags, Floats, Singles
 from edged.messages import Message, Payload, Speaker
 from edged.refit.progress import progress
 from edged.refit.roster import MOST_STREAMS
 from edged.refit.upkeep import Refitted
 from edged.reporter import Options, Reporter
 from edged.text import list_names
+from edged.units import counted
 
 MOST_BUCKETS = 1000
 _CELL_BYTES = 8
@@ -90,10 +91,10 @@ class Trace:
     """At the end. Where it has moved, `g` is scaled as if it had always been there."""
     sure_level: float
     """A W that is high enough for an incident of its own."""
-    in_alarm: NDArray[np.bool_]
+    in_alarm: Flags
     incidents: list[Incident]
     bucket_steps: int
-    w: NDArray[np.float32]
+    w: Singles
     """A row for each `bucket_steps` steps and a column for each name: the highest W."""
     learning: tuple[str, ...] = ()
     """What there is to say of its learning."""
@@ -170,8 +171,7 @@ def replay(
     (g, h), in_alarm = np.empty((2, len(times))), np.empty(len(times), bool)
     incidents: dict[str, Incident] = {}
     ticks = ticks_of(times, bundle.period_s).tolist()
-    bar = tqdm(ticks, "replay", unit=" steps", disable=None, delay=1, leave=False)
-    for row, tick in enumerate(bar):
+    for row, tick in enumerate(each_step("replay", ticks)):
         values[:in_use] = table[row][matched.columns]
         said = reporter.step(tick, values)
         result = reporter.result

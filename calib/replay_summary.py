@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from statistics import median
 
 from calib.history import History
-from calib.history.notes import FEW_NAMES, counted, first_few
+from calib.history.notes import FEW_NAMES, first_few
 from calib.lines import Line
 from calib.replay import Incident, Trace
 from calib.score import Score
@@ -13,7 +13,7 @@ from calib.tally import Stream
 from edged import wording
 from edged.kernels.arrays import Floats
 from edged.text import printable
-from edged.units import describe_duration, format_time
+from edged.units import counted, describe_duration, format_time
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _ENDINGS = {"recovered": "recovered", "adopted": "adopted as normal", "silent": "fell silent"}

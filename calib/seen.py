@@ -1,7 +1,6 @@
 """Telling which steps of a replay its bundle was learnt from, whatever the files are called."""
 
 import re
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from edged.detect.calibration import Bundle
 from edged.files import checksum
 from edged.ingest.aligner import Steps
 from edged.kernels.arrays import Flags, Floats
+from edged.units import parse_time
 
 _STREAMS, _SAMPLES, _FEWEST_SAMPLES = 7, 200, 3
 _AGREEING = 0.6
@@ -80,7 +80,7 @@ def _by_summary(times: Floats, columns: dict[str, Floats], bundle: Bundle) -> Se
     """A bundle of 0.1.0 has its history's dates in a sentence, and each stream's median."""
     if not (read := _READ.match(next(iter(bundle.made.get("summary", ())), ""))):
         return Seen(np.zeros(times.size, np.bool_), sure=False)
-    first, last = (datetime.fromisoformat(text).timestamp() for text in read.groups())
+    first, last = map(parse_time, read.groups())
     rows, same = (times >= first) & (times <= last), 0
     if isinstance(bundle.conditioning, Conditioning) and rows.any():
         cleaning = bundle.conditioning.cleaning

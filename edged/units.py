@@ -1,4 +1,4 @@
-"""Durations and times, as people write and read them."""
+"""Counts, durations and times, as people write and read them."""
 
 import re
 from datetime import UTC, datetime
@@ -18,6 +18,10 @@ _SECONDS_IN = {
 }
 _PART = r"(\d{1,12}(?:\.\d+)?)\s*(ms|min|[smhdwy])\s*"
 _WORDS = (("year", 365 * _DAY), ("day", _DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def parse_duration(text: str) -> float:

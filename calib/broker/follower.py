@@ -6,9 +6,9 @@ A broker drops messages for a slow subscriber and tells nobody, so the publisher
 import json
 import math
 from collections import deque
-from datetime import datetime
 
 from edged.ingest.steps import tick_of
+from edged.units import parse_time
 
 STATS = "edged/+/+/stat"
 
@@ -38,7 +38,7 @@ class Follower:
 
     def note_stat(self, topic: str, payload: bytes) -> None:
         try:
-            time = datetime.fromisoformat(json.loads(payload)["time"]).timestamp()
+            time = parse_time(json.loads(payload)["time"])
         except (ValueError, TypeError, LookupError, RecursionError):
             return
         ours = max(self._first, self._reached) < time <= self._last

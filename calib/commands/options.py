@@ -15,7 +15,7 @@ from edged.detect.local.protocol import LocalStatistic
 from edged.errors import InputError
 from edged.units import describe_duration, parse_duration
 
-_LEAST_ARL0, _MOST_ARL0 = 100, 10**8
+LEAST_ARL0, MOST_ARL0 = 100, 10**8
 _DEFAULT_B = math.log(10)
 
 
@@ -74,7 +74,7 @@ def add_budget_arguments(parser: argparse.ArgumentParser) -> None:
         help="the mean time between false alarms, such as 30d",
     )
     budget.add_argument(
-        "--arl0", type=number(_LEAST_ARL0, _MOST_ARL0), metavar="STEPS", help="the same, in steps"
+        "--arl0", type=number(LEAST_ARL0, MOST_ARL0), metavar="STEPS", help="the same, in steps"
     )
     group.add_argument(
         "--false-name-rate",
@@ -90,14 +90,14 @@ def read_arl0(args: argparse.Namespace, period_s: float) -> float:
     if args.arl0 is not None:
         return float(args.arl0)
     arl0 = round(float(args.false_alarm_every) / period_s, 6)
-    if not _LEAST_ARL0 <= arl0 <= _MOST_ARL0:
+    if not LEAST_ARL0 <= arl0 <= MOST_ARL0:
         fix = (
-            "a longer budget or a shorter" if arl0 < _LEAST_ARL0 else "a shorter budget or a longer"
+            "a longer budget or a shorter" if arl0 < LEAST_ARL0 else "a shorter budget or a longer"
         )
         raise InputError(
             f"--false-alarm-every: {describe_duration(args.false_alarm_every)} is {arl0:,.0f} "
-            f"steps of {describe_duration(period_s)}, and a budget must be {_LEAST_ARL0} to "
-            f"{_MOST_ARL0:,} steps; give {fix} --period"
+            f"steps of {describe_duration(period_s)}, and a budget must be {LEAST_ARL0} to "
+            f"{MOST_ARL0:,} steps; give {fix} --period"
         )
     return arl0
 

@@ -16,7 +16,7 @@ from calib.commands.options import number
 from calib.history.options import HistoryOptions, add_history_arguments
 from edged.command import argument
 from edged.errors import InputError
-from edged.units import parse_duration
+from edged.units import counted, parse_duration
 
 if TYPE_CHECKING:
     from edged.service.mqtt.settings import Mqtt
@@ -60,7 +60,6 @@ def run(args: argparse.Namespace) -> None:
     from calib.broker.publisher import Publisher
     from calib.broker.routes import find_routes, is_topic
     from calib.history import read_history
-    from calib.history.notes import counted
     from edged.service.mqtt.connection import Connection, tool_id
     from edged.text import list_names
 

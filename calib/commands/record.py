@@ -10,7 +10,7 @@ from pathlib import Path
 
 from edged.command import argument
 from edged.errors import InputError, RunError
-from edged.units import describe_duration, parse_duration
+from edged.units import counted, describe_duration, parse_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from calib.broker.recorder import Recorder
-    from calib.history.notes import counted
     from edged.recording import Recording
     from edged.service.config import load_config
     from edged.service.mqtt.connection import Connection, tool_id

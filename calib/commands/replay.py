@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from calib.commands.options import add_all_argument, check_writable, number
+from calib.commands.options import LEAST_ARL0, MOST_ARL0, add_all_argument, check_writable, number
 from calib.history.options import HistoryOptions, add_history_arguments
 from edged.command import argument
 from edged.errors import InputError
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the mean time between false alarms, such as 7d (default: the bundle's)",
     )
     budget.add_argument(
-        "--arl0", type=number(100, 10**8), metavar="STEPS", help="the same, in steps"
+        "--arl0", type=number(LEAST_ARL0, MOST_ARL0), metavar="STEPS", help="the same, in steps"
     )
     parser.add_argument(
         "--events",

@@ -9,7 +9,6 @@ from scipy.special import bdtrc
 from calib.fitting.fit import Fit
 from calib.fitting.sensitivity import WITHIN_STEPS, Sensitivity
 from calib.fitting.trial import Trial
-from calib.history.notes import counted
 from calib.lines import Line
 from calib.tally import Stream
 from calib.verdict import Finding, Trust, Verdict, snippets
@@ -19,7 +18,7 @@ from edged.learn.sample import LEAST_VALUES
 from edged.model.clock import DAY_S, WEEK_S
 from edged.model.learnt import STEADY_AFTER
 from edged.text import printable
-from edged.units import describe_duration, format_time
+from edged.units import counted, describe_duration, format_time
 
 _FEW_STRETCHES = 4
 _PARTS = 5

@@ -13,7 +13,6 @@ from calib.fitting.summary import describe_fit, describe_streams
 from calib.fitting.trial import try_on_history
 from calib.history import History
 from calib.history.grid import Grid
-from calib.history.notes import counted
 from calib.lines import Line, printed, spelled
 from calib.replay_summary import describe_left_out, describe_notes, describe_reading
 from calib.report import Account
@@ -23,6 +22,7 @@ from edged.detect.calibration import Bundle
 from edged.ingest.aligner import Steps
 from edged.ingest.means import scatter
 from edged.learn.sample import LEAST_VALUES
+from edged.units import counted
 
 _CELL_BYTES = 28  # the table, the copy that is learnt from, and three ratios in the rehearsal
 

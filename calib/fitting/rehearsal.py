@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from calib.fitting.caution import FEW_ALARMS
+from calib.progress import each_step
 from edged.detect.calibration import Bundle, Learnt
 from edged.detect.lane_evidence import LaneEvidence
 from edged.detect.peaks import BLOCKS
@@ -67,5 +67,4 @@ def _model(bundle: Bundle, learnt: Learnt) -> LearntModel:
 
 
 def _rows(label: str, used: Flags) -> Iterator[tuple[int, int]]:
-    rows = np.flatnonzero(used).tolist()
-    return enumerate(tqdm(rows, label, unit=" steps", disable=None, delay=1, leave=False))
+    return enumerate(each_step(label, np.flatnonzero(used).tolist()))

@@ -7,13 +7,12 @@ import numpy as np
 from calib.fitting.fit import Fit
 from calib.fitting.sensitivity import Catch
 from calib.fitting.trial import Trial
-from calib.history.notes import counted
 from calib.lines import Line
 from calib.verdict.of_data import about, every
 from edged.kernels.arrays import Flags
 from edged.model.parameters import Parameters
 from edged.text import printable
-from edged.units import format_time
+from edged.units import counted, format_time
 
 
 def _traits(parameters: Parameters) -> dict[str, Flags]:

@@ -9,7 +9,7 @@ import numpy as np
 from calib.history.cells import UNREADABLE
 from calib.history.files import File
 from calib.history.layout import Layout
-from calib.history.notes import Notes, counted, first_few, quoted
+from calib.history.notes import Notes, first_few, quoted
 from calib.history.series import Series
 from calib.history.table import Values
 from calib.history.text import Codes, Text
@@ -19,7 +19,7 @@ from edged.errors import InputError
 from edged.ingest.quality import names_mark
 from edged.kernels.arrays import Flags, Floats, Integers
 from edged.text import printable
-from edged.units import format_time
+from edged.units import counted, format_time
 
 _HOUR = 3600.0
 

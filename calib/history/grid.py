@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.history.changes import held_steps, hold_changes
-from calib.history.notes import counted, quoted
+from calib.history.notes import quoted
 from calib.history.period import MOST_STEPS_A_CHANGE
 from calib.history.series import History, Series
 from calib.memory import describe_bytes, require_memory
 from edged.errors import InputError
 from edged.ingest.aligner import Steps, tabulate
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 _CELLS_A_READING = 20
 # A table that is emptier than that is still taken if it is small, and soon stepped through.

@@ -14,7 +14,7 @@ from calib.history.empty_lines import EmptyLines
 from calib.history.files import File
 from calib.history.lone_marks import is_lone_mark
 from calib.history.marks import bad_rows
-from calib.history.notes import Notes, counted
+from calib.history.notes import Notes
 from calib.history.numbers import Numbers
 from calib.history.table import Table, Values
 from calib.history.text import Text, coded
@@ -27,6 +27,7 @@ from edged.ingest.limits import Limits
 from edged.ingest.readings import Readings
 from edged.ingest.source import Source
 from edged.kernels.arrays import Floats
+from edged.units import counted
 
 _TOPIC = "file"
 _LINES_AT_ONCE = 1000

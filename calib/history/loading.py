@@ -9,7 +9,7 @@ import polars as pl
 from calib.history.empty_lines import EmptyLines
 from calib.history.files import File, opened, text_blocks
 from calib.history.line_protocol import is_line_protocol, load_points
-from calib.history.notes import Notes, counted
+from calib.history.notes import Notes
 from calib.history.numbers import Numbers
 from calib.history.options import HistoryOptions
 from calib.history.parquet import load_parquet
@@ -18,6 +18,7 @@ from calib.history.table import CELLS_AT_ONCE, Table, TableBuilder, require_room
 from calib.history.vocabulary import time_rank
 from edged.errors import InputError
 from edged.recording import VERSION_COLUMN
+from edged.units import counted
 
 _CELLS_A_BYTE = 2
 _PARSING_BYTES = 64

@@ -8,10 +8,11 @@ import numpy as np
 from calib.history.extraction import Piece
 from calib.history.layout import Layout
 from calib.history.marks import bad_rows
-from calib.history.notes import Notes, counted
+from calib.history.notes import Notes
 from calib.history.text import Codes, Text
 from calib.history.vocabulary import split_mark
 from edged.kernels.arrays import Floats
+from edged.units import counted
 
 
 class LoneMarks:

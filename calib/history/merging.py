@@ -12,11 +12,12 @@ import numpy as np
 from calib.history.extraction import Piece
 from calib.history.files import File
 from calib.history.labels import undated
-from calib.history.notes import Notes, counted, quoted
+from calib.history.notes import Notes, quoted
 from calib.history.series import Series
 from calib.history.vocabulary import names_values
 from edged.kernels.arrays import Floats, Integers
 from edged.text import printable
+from edged.units import counted
 
 
 def name_by_file(pieces: list[Piece], notes: Notes, *, several: bool) -> list[Piece]:

@@ -46,7 +46,3 @@ def first_few(names: Sequence[str]) -> str:
 def quoted(text: str) -> str:
     """Return text from a file so that it is short, and harmless on a terminal."""
     return f"'{printable(text, 60)}'"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from calib.history.extraction import Piece
-from calib.history.notes import Notes, counted, quoted
+from calib.history.notes import Notes, quoted
 from calib.history.options import HistoryOptions
 from calib.history.series import Series
 from calib.history.stamps import read_stamp
@@ -15,6 +15,7 @@ from calib.history.vocabulary import plain, time_rank
 from edged.errors import InputError
 from edged.kernels.arrays import Floats
 from edged.text import printable
+from edged.units import counted
 
 _LABEL = re.compile(
     r"(is|has)?(anomal(y|ies|ous)|attack|outlier|changepoint)s?(flag|type|class)?|.*labels?"

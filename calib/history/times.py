@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from calib.history.date_order import date_order
-from calib.history.notes import Notes, counted, quoted
+from calib.history.notes import Notes, quoted
 from calib.history.options import HistoryOptions
 from calib.history.stamps import Stamp, Times, offset_in_name, read_stamp
 from calib.history.text import Codes, coded
@@ -16,6 +16,7 @@ from calib.history.zones import find_clock_change, localize, offset_called, wall
 from edged.errors import InputError
 from edged.ingest.steps import EARLIEST, LATEST
 from edged.kernels.arrays import Flags, Floats
+from edged.units import counted
 
 _DAY = 86400.0
 FIRST_EPOCH, LAST_EPOCH = 7.9e8, 4.1e9  # 1995 to 2099

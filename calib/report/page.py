@@ -9,7 +9,6 @@ from statistics import median
 
 import numpy as np
 
-from calib.history.notes import counted
 from calib.replay import Trace
 from calib.replay_summary import describe_catches, describe_false_alarms
 from calib.report.account import Account
@@ -34,7 +33,7 @@ from calib.score import Outcome, Score
 from edged import __version__
 from edged.errors import InputError
 from edged.kernels.arrays import Flags
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 _WORST_STREAMS = 6
 _OPEN_EVENTS, _MOST_EVENTS = 10, 1000

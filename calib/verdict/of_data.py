@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import median_high
 
-from calib.history.notes import counted
 from calib.lines import Line
 from calib.replay import Incident, Trace
 from calib.tally import Stream
@@ -13,7 +12,7 @@ from calib.verdict import snippets
 from calib.verdict.findings import Finding, Trust
 from edged.detect.calibration import Bundle
 from edged.text import printable
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 LEAST_ALARMS = 3
 """Data tests the budget if it is long enough for so many false alarms."""

@@ -6,7 +6,6 @@ from datetime import tzinfo
 import numpy as np
 
 from calib.history import History
-from calib.history.notes import counted
 from calib.lines import Line
 from calib.replay import Trace
 from calib.replay_summary import local_time
@@ -21,7 +20,7 @@ from edged.ingest.means import rougher_than_fitted
 from edged.kernels.arrays import Flags
 from edged.model.learnt import STEADY_AFTER
 from edged.text import printable
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 _MOST_IN_ALARM = 0.25
 

@@ -5,7 +5,6 @@ Version 1 stored tables whose rows were known by their place. A key that becomes
 
 import json
 import math
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from edged.incidents.events import NAMED
 from edged.model.relearning import LEARNT, SETTLING
+from edged.units import parse_time
 
 Old = dict[str, Any]
 New = dict[str, Any]
@@ -110,7 +110,7 @@ def _engine(monitor: Old, incident: New | None, time: float, paused: bool) -> Ne
     named = alarm["diagnosis"]["named"] if alarm else np.zeros(old["w"].size, np.bool_)
     streams = _streams(alarm, np.flatnonzero(named))
     raised_at = alarm["raised_at"] if alarm else 0
-    raised_time = datetime.fromisoformat(incident["raised"]).timestamp() if incident else time
+    raised_time = parse_time(incident["raised"]) if incident else time
     steps = dict.fromkeys(("raised", "began", "spread", "worsened"), raised_at) | {
         "told": step,
         "looked": step,

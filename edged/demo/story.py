@@ -9,7 +9,7 @@ from typing import Any
 from edged.demo.plant import FAULTS, PERIOD_S, Fault, Plant, Values
 from edged.errors import RunError
 from edged.text import list_names
-from edged.units import describe_duration
+from edged.units import describe_duration, parse_time
 
 # The steps of an act at which each of its two faults begins and is repaired, and the act's length.
 SPANS, ACT_STEPS = ((48, 156), (108, 186)), 264
@@ -120,7 +120,7 @@ class Story:
             its.named, its.cleared = names, True
 
     def _step_of(self, payload: dict[str, Any]) -> int:
-        return round((datetime.fromisoformat(payload["time"]).timestamp() - self._start) / PERIOD_S)
+        return round((parse_time(payload["time"]) - self._start) / PERIOD_S)
 
     def _tell(self, text: str) -> None:
         self._say(f"{'':11}{text}")

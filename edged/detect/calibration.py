@@ -17,7 +17,7 @@ from edged.model.parameters import Parameters
 
 # A healthy W that passes a high level stays above it for about so many steps.
 _STEPS_ABOVE = 8
-_LAST_TIME = 253_370_764_800  # the year 9999 begins
+LAST_TIME = 253_370_764_800  # the year 9999 begins
 
 
 class Fitted(Protocol):
@@ -66,7 +66,7 @@ class Learnt:
         self.parameters.check(size)
         check_peaks(self.peaks, self.block, (len(LANES), size))
         cautions = self.caution, self.learning_caution
-        if not (abs(self.end_time) < _LAST_TIME and all(0 < one < math.inf for one in cautions)):
+        if not (abs(self.end_time) < LAST_TIME and all(0 < one < math.inf for one in cautions)):
             raise ValueError("bad caution or time")
 
 

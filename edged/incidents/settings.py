@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from edged.incidents.events import PRIORITIES, Priority
 from edged.kernels.arrays import Integers
-from edged.model.cleaning import Given
+from edged.model.cleaning import Given, Kind
 from edged.patterns import any_of
 
 ADOPT_AFTER_S = 7 * 86400.0
@@ -24,7 +24,7 @@ class StreamRule:
     high: float | None = None
     low: float | None = None
     min_change: float | None = None
-    kind: Literal["level", "total", "angle", "state"] | None = None
+    kind: Kind | None = None
     invalid: tuple[float, ...] | None = None
     only_while: str | None = None
 

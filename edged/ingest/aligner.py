@@ -14,7 +14,8 @@ from edged.ingest.arrival_clock import ArrivalAligner
 from edged.ingest.payload_clock import PayloadAligner
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Slots
-from edged.ingest.steps import LONGEST_HOLE, Floats, Step, start_of, ticks_of
+from edged.ingest.steps import LONGEST_HOLE, Step, start_of, ticks_of
+from edged.kernels.arrays import Flags, Floats, Integers
 
 Clock = Literal["arrival", "payload"]
 
@@ -89,9 +90,9 @@ def tabulate(
 
 def _occupied_ticks(
     series: Sequence[tuple[Floats, Floats]], groups: list[list[int]], period_s: float
-) -> NDArray[np.int64]:
+) -> Integers:
     known = np.empty(0, np.int64)
-    fresh: list[NDArray[np.int64]] = []
+    fresh: list[Integers] = []
     for columns in groups:
         times = series[columns[0]][0]
         present = np.zeros(len(times), bool)
@@ -104,14 +105,12 @@ def _occupied_ticks(
     return known
 
 
-def _with_short_holes(
-    ticks: NDArray[np.int64], admit: Callable[[int, int], None]
-) -> NDArray[np.int64]:
+def _with_short_holes(ticks: Integers, admit: Callable[[int, int], None]) -> Integers:
     lengths = np.diff(ticks, append=ticks[-1:] + 1)
     lengths[lengths > LONGEST_HOLE + 1] = 1
     admit(int(lengths.sum()), len(ticks))
     first_rows = np.cumsum(lengths) - lengths
-    filled: NDArray[np.int64] = np.repeat(ticks - first_rows, lengths)
+    filled: Integers = np.repeat(ticks - first_rows, lengths)
     return filled + np.arange(len(filled))
 
 
@@ -123,7 +122,7 @@ def _write_latest(line: Floats, rows: NDArray[np.intp], values: Floats) -> None:
     line[rows[latest]] = values[latest]
 
 
-def _ends_of_runs(ordered: NDArray[np.integer[Any]]) -> NDArray[np.bool_]:
+def _ends_of_runs(ordered: NDArray[np.integer[Any]]) -> Flags:
     ends = np.ones(len(ordered), bool)
     ends[:-1] = ordered[1:] != ordered[:-1]
     return ends

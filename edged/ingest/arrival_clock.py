@@ -11,7 +11,8 @@ import numpy as np
 
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Slots
-from edged.ingest.steps import Floats, Step, tick_of
+from edged.ingest.steps import Step, tick_of
+from edged.kernels.arrays import Floats
 
 # The two clocks are read one after the other, so a small disagreement means nothing.
 _SMALLEST_JUMP_S = 0.5

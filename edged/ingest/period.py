@@ -6,7 +6,8 @@ import numpy as np
 
 from edged.ingest.readings import Readings
 from edged.ingest.slots import Drop
-from edged.ingest.steps import EARLIEST, LATEST, Floats
+from edged.ingest.steps import EARLIEST, LATEST
+from edged.kernels.arrays import Floats
 
 _MINUTE, _HOUR, _DAY = 60.0, 3600.0, 86400.0
 ROUND_PERIODS = (

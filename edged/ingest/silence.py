@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.ingest.steps import Floats
+from edged.kernels.arrays import Flags, Floats
 
 Streams = list[int] | NDArray[np.intp]
 
@@ -41,11 +41,11 @@ class Silence:
         self._steady: bytes | None = None
 
     @property
-    def spoken(self) -> NDArray[np.bool_]:
+    def spoken(self) -> Flags:
         return self._count >= 0
 
     @property
-    def heard(self) -> NDArray[np.bool_]:
+    def heard(self) -> Flags:
         """Unlike `spoken`, it does not take a bundle's word for it."""
         return np.asarray(self.spoken & (self._last > 0) & (self._last != _NOBODY))
 
@@ -97,7 +97,7 @@ class Silence:
         self._usual[slots], self._count[slots] = 1.0, -1.0
         self._steady = None
 
-    def silent(self, idle_steps: float = 0.0) -> NDArray[np.bool_]:
+    def silent(self, idle_steps: float = 0.0) -> Flags:
         """Mark the silent streams, counting the time since the last step as well."""
         usual = np.maximum(self._usual, self._presumed * (self._count == 0))
         limit = self._fixed or np.maximum(_INTERVALS * usual, self._least)

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from edged.kernels.arrays import Floats as Floats
+from edged.kernels.arrays import Integers
 
 LONGEST_HOLE = 100
 """This many empty steps in a row are still steps. A longer hole is skipped."""
@@ -31,7 +31,7 @@ def tick_of(time: float, period_s: float) -> int:
     return math.floor((time + SLACK_S) / period_s)
 
 
-def ticks_of(times: Floats, period_s: float) -> NDArray[np.int64]:
+def ticks_of(times: Floats, period_s: float) -> Integers:
     return np.floor((times + SLACK_S) / period_s).astype(np.int64)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from edged.ingest.slots import Route
-from edged.ingest.steps import LONGEST_HOLE, Floats, Step, filled_up
+from edged.ingest.steps import LONGEST_HOLE, Step, filled_up
+from edged.kernels.arrays import Floats
 
 _MOST_OPEN_STEPS = 256
 _MOST_OPEN_VALUES = 1_600_000

@@ -5,9 +5,9 @@ import numpy as np
 from edged.kernels.arrays import Flags, Floats, Integers
 from edged.learn.past import Past
 from edged.model.clock import DAY_S, WEEK_S, seconds_of_week
+from edged.model.parameters import OFF_PARTS
 
-PART_S = 1800
-PARTS = WEEK_S // PART_S
+_PART_S = WEEK_S // OFF_PARTS
 
 # A stream that reports at random hardly ever waits for this many of its usual intervals.
 _ABSENCE = 5
@@ -21,7 +21,7 @@ _LEAST_DAYS, _LEAST_WEEKS = 3, 2
 
 def learn_hours(past: Past) -> Flags:
     """Return `off[part, stream]`, for each half hour of the local week from Monday 00:00."""
-    off = np.zeros((PARTS, past.values.shape[1]), np.bool_)
+    off = np.zeros((OFF_PARTS, past.values.shape[1]), np.bool_)
     if past.times.size < 2:
         return off
     first = int(np.searchsorted(past.times, past.times[-1] - _RECENT_S))
@@ -31,10 +31,10 @@ def learn_hours(past: Past) -> Flags:
     usual_hole = float(np.median(holes)) if holes.size else 0.0
 
     # The half hours of the past, numbered from its start, and the part of the week that each is.
-    origin = times[0] // PART_S
-    halves = (times // PART_S - origin).astype(np.int64)
-    starts = (origin + np.arange(halves[-1] + 1)) * PART_S
-    parts = (seconds_of_week(starts, past.timezone, PART_S) // PART_S).astype(np.int64)
+    origin = times[0] // _PART_S
+    halves = (times // _PART_S - origin).astype(np.int64)
+    starts = (origin + np.arange(halves[-1] + 1)) * _PART_S
+    parts = (seconds_of_week(starts, past.timezone, _PART_S) // _PART_S).astype(np.int64)
 
     for slot, column in enumerate(past.values[first:].T):
         rows = np.flatnonzero(np.isfinite(column))
@@ -55,8 +55,8 @@ def _schedule(halves: Integers, waits: Floats, away: Flags, parts: Integers) -> 
     known, absent = np.zeros((2, parts.size), np.bool_)
     known[halves[0] : halves[-1] + 1] = True
     # Each absence is a single witness, however many days it lasts.
-    days, weeks = np.zeros(DAY_S // PART_S), np.zeros(PARTS)
-    for wait in np.flatnonzero(away & (waits > PART_S)).tolist():
+    days, weeks = np.zeros(DAY_S // _PART_S), np.zeros(OFF_PARTS)
+    for wait in np.flatnonzero(away & (waits > _PART_S)).tolist():
         within = slice(halves[wait] + 1, halves[wait + 1])
         if waits[wait] > WEEK_S:
             known[within] = False
@@ -65,7 +65,7 @@ def _schedule(halves: Integers, waits: Floats, away: Flags, parts: Integers) -> 
         days[parts[within] % days.size] += 1
         weeks[parts[within]] += 1
 
-    seen, missed = (np.bincount(parts[marked], minlength=PARTS) for marked in (known, absent))
+    seen, missed = (np.bincount(parts[marked], minlength=OFF_PARTS) for marked in (known, absent))
     weekly = (weeks >= _LEAST_WEEKS) & (missed >= _REGULAR * seen)
     seen_daily, missed_daily = (counts.reshape(7, -1).sum(axis=0) for counts in (seen, missed))
     daily = np.tile((days >= _LEAST_DAYS) & (missed_daily >= _REGULAR * seen_daily), 7)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from edged.kernels.arrays import Flags, Floats, Integers
 from edged.learn.past import Past
 from edged.model.cleaning import LARGEST, MOST_CODES, MOST_STATES, PASSING, WILD, Given, Kinds
+from edged.model.clock import DAY_S
 
 # Fewer changes than this may all go one way, or among a few values, by chance.
 _ENOUGH_CHANGES = 20
@@ -24,13 +25,12 @@ _RARE = 0.05
 # No barometer reads this much, and hardly a level changes this often without once turning back.
 _MANY = 1100
 # The weather can go one way for more than a day.
-_LONGEST_RISE_S = 2 * 86400.0
+_LONGEST_RISE_S = 2 * DAY_S
 # What happens this often is a habit of the stream. It is also the quartile that says what is usual.
 _COMMON = 0.25
 # From one reading to the next an angle mostly turns by less: a point of a compass of eight.
 _SHORT_TURN = 1 / 8
 
-_DAY_S = 86400.0
 _ROUNDING = 0.1 / math.tau  # of a turn, as when radians have one decimal
 _CIRCLES = ((0.0, 360.0), (-180.0, 360.0), (0.0, math.tau), (-math.pi, math.tau))
 """The lowest reading and the modulus."""
@@ -282,7 +282,7 @@ def _is_total(stream: _Stream, period_s: float) -> bool:
     again = (np.abs(landings) <= reach) | (np.abs(landings + heights) <= reach)
     again &= (way > 0) & (stream.distinct[0] <= stream.distinct[-1] / WILD)
     steady = stream.near & (moves >= 0)
-    a_day = moves[steady].sum() / max(1, waits[steady].sum()) * _DAY_S / period_s
+    a_day = moves[steady].sum() / max(1, waits[steady].sum()) * DAY_S / period_s
     if _are_teeth(heights[again & stream.near[back]], a_day):
         return False
     # A fall to far below all the ground that it has covered is another meter, or a wrap.

@@ -8,7 +8,7 @@ goes on from the doubted one, the total was reset, has wrapped, or really runs t
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from edged.kernels.arrays import Flags, Floats, Integers
 from edged.kernels.jit import inlined, kernel
 from edged.state import Saved, Schema
 
-KINDS = ("level", "total", "angle", "state")
+Kind = Literal["level", "total", "angle", "state"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 MOST_CODES, MOST_STATES = 16, 32
 LARGEST = 1e100
 """A reading of this size is a gap, so that no square overflows."""

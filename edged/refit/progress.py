@@ -3,7 +3,7 @@
 from typing import Any
 
 from edged.refit.upkeep import Upkeep
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 LISTENING = "Listening, to choose its period. Nothing is watched yet."
 
@@ -28,7 +28,7 @@ def _in_words(figures: dict[str, Any]) -> str:
     if not streams:
         return "Waiting for the first reading."
     if not watched:
-        return f"Learning what is usual for {_streams(streams)}. Nothing is watched yet."
+        return f"Learning what is usual for {counted(streams, 'stream')}. Nothing is watched yet."
     known = [
         f"{what} of {figures[key]:,}"
         for key, what in (("daily", "the day"), ("weekly", "the week"), ("linked", "the peers"))
@@ -38,13 +38,9 @@ def _in_words(figures: dict[str, Any]) -> str:
     allowed = f"{figures['allowed']:g}" if figures["allowed"] else "under 0.1"
     return " ".join(
         [
-            f"Watching {some}{_streams(streams)}.",
+            f"Watching {some}{counted(streams, 'stream')}.",
             f"It knows {', '.join(known)}." if known else "It knows no cycle or peers yet.",
             *([] if age_s is None else [f"The model is {describe_duration(age_s)} old."]),
             f"Incidents: {figures['incidents']:g}, where the budget allows {allowed}.",
         ]
     )
-
-
-def _streams(count: int) -> str:
-    return f"{count:,} stream{'s' * (count != 1)}"

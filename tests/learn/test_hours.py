@@ -4,12 +4,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from edged.learn.hours import PARTS, learn_hours
+from edged.learn.hours import learn_hours
 from edged.learn.past import Past
+from edged.model.parameters import OFF_PARTS
 from tests.support.sensors import MONDAY, bursts, past_of
 
 A_DAY = 288
-HOUR, DAY = np.arange(PARTS) % 48 / 2, np.arange(PARTS) // 48
+HOUR, DAY = np.arange(OFF_PARTS) % 48 / 2, np.arange(OFF_PARTS) // 48
 
 
 def clock(days):
@@ -80,4 +81,4 @@ def test_only_a_regular_absence_is_a_schedule(name, kept):
 
 
 def test_an_empty_past_has_no_schedule():
-    assert learn_hours(past_of(np.empty((0, 2)))).tolist() == [[False, False]] * PARTS
+    assert learn_hours(past_of(np.empty((0, 2)))).tolist() == [[False, False]] * OFF_PARTS

@@ -12,9 +12,8 @@ from edged.compat.fitted_v1.cycles import Profile
 from edged.compat.fitted_v1.forecast import FEATURES, Terms
 from edged.compat.fitted_v1.lanes import FORECASTS, LANES, Lanes
 from edged.compat.fitted_v1.tables import KNOTS
+from edged.detect.calibration import LAST_TIME
 from edged.kernels.arrays import Floats
-
-_LAST_TIME = 253_370_764_800  # the year 9999 begins
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ class Conditioning:
         finite = (self.tables, terms.factors, lanes.shift, lanes.gain, lanes.weight, lanes.handicap)
         return bool(
             0 < self.evidence_scale <= 1
-            and abs(self.end_time) < _LAST_TIME
+            and abs(self.end_time) < LAST_TIME
             and (terms.starts[:-1] <= terms.starts[1:]).all()
             and (terms.starts[: size + 1] == np.arange(size + 1)).all()
             and (terms.factors[:size] > 0).all()

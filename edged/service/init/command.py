@@ -13,7 +13,6 @@ from edged.service.http_settings import Http
 from edged.service.init.broker import PASSWORD_VARIABLE, settings
 from edged.service.init.draft import Draft
 from edged.service.init.output import check_output, write_output
-from edged.service.init.report import counted
 from edged.service.init.scout import Scout
 from edged.service.init.toml_text import Value
 from edged.service.mqtt.connection import Connection, tool_id
@@ -21,7 +20,7 @@ from edged.service.mqtt.subscriptions import FIX
 from edged.service.signals import Signals
 from edged.service.web.server import listen
 from edged.text import list_names
-from edged.units import describe_duration
+from edged.units import counted, describe_duration
 
 _USUAL_S = 20.0
 _LAST_CALL_S = 0.25  # for what is on its way

@@ -10,6 +10,7 @@ from edged.service.init.choice import Choice
 from edged.service.init.housekeeping import OWN
 from edged.service.init.scout import Scout
 from edged.text import list_names
+from edged.units import counted
 
 _ROWS, _FEWEST_ROWS, _EXAMPLES, _LONGEST_EXAMPLE = 80, 8, 3, 60
 _NO_READINGS = "status, commands and discovery"
@@ -25,10 +26,6 @@ _REFUSALS = {
     "missing_extra": "Sparkplug B, without its extra",
     "no_birth": "Sparkplug B, before its birth",
 }
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def heard(
