@@ -70,12 +70,6 @@ def calibrate(
     )
 
 
-def limit_at(bundle: Bundle, arl0: float) -> float:
-    """Return the limit that the same simulation gave for a shorter budget, of 30 steps or more."""
-    made = bundle.made["limit"]
-    return float(np.interp(np.log(arl0), np.log(made["arl0s"]), np.sqrt(made["limits"])) ** 2)
-
-
 def _samples(local: LocalStatistic, size: int) -> int:
     """A table must know W much better than one step of all the streams shows it."""
     usual = 1e8 if size >= 100 else min(1e9 / cost(local), 3e7)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.replay import Matched
-from edged.compat.fitted_v1.conditioning import Conditioning
+from edged.compat import bundle_v1
 from edged.detect.calibration import Bundle
 from edged.files import checksum
 from edged.ingest.aligner import Steps
@@ -82,12 +82,9 @@ def _by_summary(times: Floats, columns: dict[str, Floats], bundle: Bundle) -> Se
         return Seen(np.zeros(times.size, np.bool_), sure=False)
     first, last = map(parse_time, read.groups())
     rows, same = (times >= first) & (times <= last), 0
-    if isinstance(bundle.conditioning, Conditioning) and rows.any():
-        cleaning = bundle.conditioning.cleaning
-        fitted = zip(bundle.streams or (), cleaning.centre, cleaning.scale, strict=True)
-        for name, centre, scale in fitted:
-            own = columns[name][rows]
-            if (own := own[~np.isnan(own)]).size:
-                same += abs(np.median(own) - centre) < 0.002 * scale
+    for name, median, scale in bundle_v1.medians(bundle) if rows.any() else ():
+        own = columns[name][rows]
+        if (own := own[~np.isnan(own)]).size:
+            same += bool(abs(np.median(own) - median) < 0.002 * scale)
     sure = bool(3 * same > bundle.size)  # spells that were set aside move the others
     return Seen(rows & (sure or first > _FIRST_REAL_TIME), sure)

@@ -1,22 +1,19 @@
 """The version column, which sets a recording apart from any other long table."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.history.table import Table
+from calib.history.text import Text
 from calib.history.vocabulary import plain
 from edged.errors import InputError
 from edged.ingest.names import canonical
+from edged.kernels.arrays import Flags
 from edged.recording import VERSION, VERSION_COLUMN
 
-if TYPE_CHECKING:  # `calib record` runs for weeks, and has no use for polars
-    from calib.history.table import Table
-    from calib.history.text import Text
-    from edged.kernels.arrays import Flags
 
-
-def without_version(table: "Table") -> "Table":
+def without_version(table: Table) -> Table:
     """Refuse a recording that is too new. Of any other, return only the readings."""
     spelled = [plain(name) for name in table.names]
     if plain(VERSION_COLUMN) not in spelled:
@@ -37,7 +34,7 @@ def without_version(table: "Table") -> "Table":
     return replace(table, names=names, columns=columns) if names else table
 
 
-def _names(written: "Text", escaped: "Flags") -> "Text":
+def _names(written: Text, escaped: Flags) -> Text:
     """Return the names as the daemon has them, but for the apostrophe that may lead any name."""
     words, codes = written
     if escaped.any():

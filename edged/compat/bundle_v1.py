@@ -46,6 +46,14 @@ def read_conditioning(stored: dict[str, Any]) -> Conditioning:
     )
 
 
+def medians(bundle: Bundle) -> list[tuple[str, float, float]]:
+    """Return each stream's name, its median in the history and its scale, if the bundle has any."""
+    if not isinstance(bundle.conditioning, Conditioning):
+        return []
+    cleaning = bundle.conditioning.cleaning
+    return list(zip(bundle.streams or (), cleaning.centre, cleaning.scale, strict=True))
+
+
 def parts(bundle: Bundle) -> tuple[Model, Evidence]:
     assert isinstance(bundle.conditioning, Conditioning)
     model = FittedModel(bundle.conditioning, bundle.period_s)

@@ -101,7 +101,7 @@ class Bundle:
     conditioning: Fitted | None = field(default=None, repr=False)
     """In its place in a fitted bundle of version 1."""
     made: dict[str, Any] = field(default_factory=dict, repr=False)
-    """How it was made, for people. Nothing at run time depends on it."""
+    """How it was made and from what, for `calib` and `edged check`. No step depends on it."""
     fingerprint: str = field(default="", repr=False)
     """A checksum of the calibration, set on loading."""
 
@@ -122,11 +122,6 @@ class Bundle:
     @property
     def global_kind(self) -> str:
         return self.global_choice.kind
-
-    @property
-    def top_level(self) -> float:
-        """About the largest W in a healthy step."""
-        return self.distribution.level(min(0.1, 1 / self.size))
 
     @property
     def sure_level(self) -> float:

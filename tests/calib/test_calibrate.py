@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from calib import progress
-from calib.calibrate import calibrate, limit_at
+from calib.calibrate import calibrate
 from calib.evaluate import evaluate_healthy
 from calib.simulation.steady_state import steady_state
 from edged.bundle import load_bundle, save_bundle
@@ -51,9 +51,10 @@ def test_bundles_are_small(local, most, tmp_path):
 
 def test_one_simulation_gives_the_limits_of_shorter_budgets():
     bundle = bundle_for(Cusum(MU), 1, 1e6, "max")
-    assert limit_at(bundle, 1e6) == approx(bundle.h)
-    assert exact_arl(limit_at(bundle, 2000)) == approx(2000, rel=0.15)
-    assert np.all(np.diff(bundle.made["limit"]["limits"]) > 0)
+    budgets, limits = (bundle.made["limit"][key] for key in ("arl0s", "limits"))
+    assert (budgets[-1], limits[-1]) == approx((1e6, bundle.h))
+    assert exact_arl(limits[6]) == approx(budgets[6], rel=0.15)  # about 2,000 steps
+    assert np.all(np.diff(limits) > 0)
 
 
 @pytest.mark.parametrize("arl0", [100, 10_000])

@@ -10,10 +10,14 @@ from edged.compat.fitted_v1.baselines import Baselines, Drift
 from edged.compat.fitted_v1.cleaning import Cleaner, Cleaning
 from edged.compat.fitted_v1.cycles import Profile
 from edged.compat.fitted_v1.forecast import FEATURES, Memory, Terms
-from edged.compat.fitted_v1.tables import KNOTS, look_up, value_at
+from edged.compat.fitted_v1.tables import KNOTS, look_up
 from edged.model.clock import DAY_S, SiteClock
 
 NAN = np.nan
+
+
+def value_at(places):
+    return (places - np.sign(places)).astype(float) / 2
 
 
 def taken(values, **cleaning):

@@ -24,7 +24,8 @@ class FittedEvidence(Evidence):
         super().__init__(bundle, FORECASTS, LANES)
         size, self._seed = bundle.size, bundle.seed
         self._lanes, self._model = conditioning.lanes, model
-        self._blame = Blame(conditioning, bundle.top_level)
+        top_level = bundle.distribution.level(min(0.1, 1 / size))  # of W in a healthy step
+        self._blame = Blame(conditioning, top_level)
         self.scores, self._lanes_w = aligned_zeros(1, size), aligned_zeros(LANES, size)
         self._fed = np.zeros((1, LANES, size), np.float32)
         self._flat = self._fed.reshape(1, -1), self._lanes_w.reshape(1, -1)

@@ -23,10 +23,6 @@ FARTHEST = 1000.0
 """Just inside the last knot."""
 
 
-def value_at(places: Singles) -> Floats:
-    return np.asarray((places - np.sign(places)) / 2, np.float64)
-
-
 def look_up(tables: Singles, bits: NDArray[np.int32], scores: Singles) -> None:
     """Fill `scores[step, lane]` from `tables[lane]`, given the bits of each place."""
     _look_up(tables, bits, scores)
