@@ -1,1 +1,1 @@
-"""Private. Version 1 of each format, which nothing else knows of."""
+"""Private. All that only version 1 of a bundle or a checkpoint needs."""

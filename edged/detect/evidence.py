@@ -25,7 +25,7 @@ class Witnesses(NamedTuple):
 
 
 class Evidence(Saved):
-    """For a model with one score a stream."""
+    """As it stands, for a model with one score a stream. Those with lanes extend it."""
 
     schema = Schema(w="w", local="state", recent="_recent", row="_row")
     wander: Floats = np.zeros(1)

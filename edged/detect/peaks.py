@@ -80,9 +80,8 @@ class Peaks(Saved):
             ring[:, :, due] = np.concatenate([ring[1:, :, due], latest[None]])
             self.highest[:, due] = -1
             self._filled[due] += 1
-        if (
-            full := due[(self._filled[due] >= BLOCKS) & (self.block[due] < 0.7 * self._day) & grows]
-        ).size:
+        full = due[(self._filled[due] >= BLOCKS) & (self.block[due] < 0.7 * self._day) & grows]
+        if full.size:
             ring[BLOCKS // 2 :, :, full] = np.fmax(ring[::2, :, full], ring[1::2, :, full])
             ring[: BLOCKS // 2, :, full], self._filled[full] = np.nan, BLOCKS // 2
             self.block[full] = np.minimum(2 * self.block[full], round(1.4 * self._day))

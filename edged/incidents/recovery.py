@@ -2,7 +2,7 @@
 
 W cannot tell, since it takes as long to come down as it took to go up. The fault is whatever the
 stream's scores have shown from its onset to the last time that this CUSUM was at zero. That also
-says what kind of change it is.
+says what kind of change it is. A learnt model has `fading.py` in place of this.
 """
 
 import math
@@ -142,9 +142,9 @@ def _describe(
 ) -> tuple[float, float]:
     """Return the level and spread of the fault in one lane. `least` is 0 but for one lane."""
     mean = total / max(count, 1.0)
-    # Two imagined healthy readings keep the spread of a few from being absurd.
     if kind == STUCK:
         return 0.0, _LARGEST_SPREAD
+    # Two imagined healthy readings keep the spread of a few from being absurd.
     if kind == NOISIER:
         return 0.0, max(min(math.sqrt((squares + 2) / (count + 2)), _LARGEST_SPREAD), 1 + least)
     if kind == QUIETER:

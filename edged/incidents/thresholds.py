@@ -27,10 +27,8 @@ class Thresholds(Saved):
     def crossed(self, values: Floats, step: int, settings: Settings) -> Integers:
         """Take a step. Return the streams that it shows beyond a limit."""
         streams = settings.limited[np.isfinite(values[settings.limited])]
-        above, below = (
-            values[streams] > settings.high[streams],
-            values[streams] < settings.low[streams],
-        )
+        above = values[streams] > settings.high[streams]
+        below = values[streams] < settings.low[streams]
         self.sides[streams], self.heard_at[streams] = above.astype(np.int8) - below, step
         return streams[above | below]
 

@@ -60,9 +60,8 @@ def item_ids(items: Sequence[Any], times: Sequence[Hashable] = ()) -> tuple[str,
         return ()
     for key in _id_keys(tuple(items[0])):
         levels = [_level(key, item.get(key)) for item in items]
-        if all(levels) and len(set(zip(levels, times, strict=True) if times else levels)) == len(
-            items
-        ):
+        distinct = set(zip(levels, times, strict=True) if times else levels)
+        if all(levels) and len(distinct) == len(items):
             return key, *levels
     return ()
 

@@ -110,5 +110,5 @@ class Silence:
     def restore(self, state: dict[str, Any]) -> None:
         self.steps = int(state["steps"])
         self._last[:], self._usual[:], self._count[:] = state["streams"]
-        self._excused[:] = state.get("excused", False)  # which older checkpoints lack
+        self._excused[:] = state.get("excused", False)  # which version 1 lacks
         self._steady = None

@@ -72,10 +72,8 @@ def _by_fold(values: Floats, times: Floats, seconds: Floats) -> tuple[Singles, S
         means = np.bincount(fold, known, _FOLDS) / np.maximum(np.bincount(fold, None, _FOLDS), 1)
         known = known - means[fold]
         sums[:, stream] = np.bincount(cells[rows], known, len(sums))
-        counts[:, stream], squares[stream] = (
-            np.bincount(cells[rows], None, len(sums)),
-            known @ known,
-        )
+        counts[:, stream] = np.bincount(cells[rows], None, len(sums))
+        squares[stream] = known @ known
     shape = _FOLDS, 7, _DAY_PARTS, -1
     return sums.reshape(shape), counts.reshape(shape), squares
 

@@ -111,10 +111,8 @@ class _Recent(NamedTuple):
         # As a running monitor sees them, whose baselines have followed any lasting change.
         surprises = ((errors[:, NEXT:] - _median(errors[:, NEXT:])) / spreads[NEXT:]).swapaxes(0, 1)
         sizes = _sharpest(_sizes(surprises, parameters.unrest, seconds) - parameters.noise[:, None])
-        bound, level = (
-            CLIP * spreads * _at(parameters.unrest, seconds)[:, None],
-            0 * parameters.spread,
-        )
+        bound = CLIP * spreads * _at(parameters.unrest, seconds)[:, None]
+        level = 0 * parameters.spread
         for _ in range(4):
             level += _mean(np.clip(errors - level, -bound, bound))
         return cls(forecasts.expected, errors, level, sizes)

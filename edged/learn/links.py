@@ -55,10 +55,8 @@ class Linker:
     def learn(self, stream: int) -> Floats:
         """Fill in the stream's forecasts and spreads. Return by forecast its errors, in spreads."""
         learn = self._for_angle if self._turns[stream] else self._for_level
-        errors, spread = (
-            np.full((FORECASTS, self._weights.size), np.nan),
-            self._made["spread"][:, stream],
-        )
+        errors = np.full((FORECASTS, self._weights.size), np.nan)
+        spread = self._made["spread"][:, stream]
         rounding = 0.3 * self._made["kinds"]["resolution"][stream]
         for forecast in range(FORECASTS):
             if (its := learn(stream, forecast)) is not None:
@@ -115,9 +113,8 @@ class Linker:
             made["own"][LEVEL, CONSTANT, stream] = sample.centre[stream]
             return wrapped(angles - sample.centre[stream], turn)
         if forecast == NEXT:
-            return (
-                errors if _known(errors := against(stream, LAST)[1]).size >= LEAST_VALUES else None
-            )
+            errors = against(stream, LAST)[1]
+            return errors if _known(errors).size >= LEAST_VALUES else None
         others = np.flatnonzero((self._turns == turn) & (np.arange(self._turns.size) != stream))
         best, to_beat = None, made["spread"][LEVEL, stream] / 2
         for peer in others[:_SHORTLIST].tolist() if forecast == LINKED_LEVEL else ():

@@ -55,7 +55,7 @@ class Parameters:
     spread: Floats
     """The usual error of each forecast, or 0 if that is not known."""
     noise: Floats
-    """The usual `size` of a surprise, alone and with peers."""
+    """The usual `size_of` a surprise, alone and with peers."""
     shift: Floats
     """How far the baseline of each forecast, and then of the size, moves as this is adopted."""
     rest: Floats
@@ -131,10 +131,8 @@ class Parameters:
         if not streams.size:
             return self
         stored = self.with_streams(Parameters.unknown(self.size), streams).write()
-        own, broken = (
-            stored["own"].copy(),
-            np.asarray(np.isin(stored["peers"], streams).any(axis=1)),
-        )
+        own = stored["own"].copy()
+        broken = np.asarray(np.isin(stored["peers"], streams).any(axis=1))
         own[LINKED, CONSTANT] = np.where(broken, np.nan, own[LINKED, CONSTANT])
         peers = np.where(broken[:, None], -1, stored["peers"])
         return Parameters.read(stored | {"own": own, "peers": peers})

@@ -1,4 +1,4 @@
-"""Each stage of the conditioning, against a slow and obvious version or a worked example."""
+"""Each stage of version 1's model, against a slow and obvious version or a worked example."""
 
 from datetime import datetime
 

@@ -1,6 +1,6 @@
-"""The model of a fitted bundle: from raw readings to the N(0, 1) scores that the paper assumes.
+"""The model that release 0.1.0 fitted: from raw readings to the N(0, 1) scores of the paper.
 
-`calib fit` learns the parameters, and tests them by running these same kernels on the history.
+Nothing learns these parameters any more. They come from that release's bundles, which keep their G.
 
     reading ─ cleaning ─ cycles ─ forecast ─ baselines ─ table ─ score
 

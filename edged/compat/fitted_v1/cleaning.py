@@ -66,12 +66,10 @@ def _take(values: Floats, elapsed: Floats, cleaning: Floats, kept: Floats, fresh
         periods = elapsed[step]
         for i in range(values.shape[1]):
             total, repeat_steps, usable_steps = cleaning[0, i], cleaning[1, i], cleaning[2, i]
-            lowest, highest, centre, scale = (
-                cleaning[3, i],
-                cleaning[4, i],
-                cleaning[5, i],
-                cleaning[6, i],
-            )
+            lowest = cleaning[3, i]
+            highest = cleaning[4, i]
+            centre = cleaning[5, i]
+            scale = cleaning[6, i]
             before, waited, repeats, strayed = kept[0, i], kept[1, i], kept[2, i], kept[3, i]
             x, waited = values[step, i], waited + periods
             present = abs(x) < 1e100

@@ -1,4 +1,4 @@
-"""Everything that `calib fit` learns about the streams."""
+"""Everything that a fitted bundle of version 1 knows about the streams."""
 
 from dataclasses import asdict, dataclass, fields
 from zoneinfo import ZoneInfo

@@ -1,4 +1,4 @@
-"""The evidence against each stream of a fitted bundle, from a local statistic for each lane."""
+"""The evidence against each stream in this model, from a local statistic for each lane."""
 
 import numpy as np
 

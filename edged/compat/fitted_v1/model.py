@@ -1,4 +1,4 @@
-"""One step through a fitted bundle: from values to the scores of each forecast lane."""
+"""One step through a bundle of version 1: from values to the scores of each forecast lane."""
 
 import math
 from typing import Any

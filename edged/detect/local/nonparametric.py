@@ -1,6 +1,6 @@
 """The paper's section 3.3: four CUSUMs on the region of its own past that a reading falls in.
 
-The ranking is done before, in `scores.py`. Here a score stands for its rank.
+The ranking is done before, in `edged.model.ranks`. Here a score stands for its rank.
 """
 
 from dataclasses import dataclass, field
@@ -55,11 +55,9 @@ class Nonparametric:
 
     def describe(self, state: State, streams: Integers) -> tuple[Integers, Integers]:
         rows = self.regions + 1
-        strongest = state[::rows, streams].argmax(axis=0)  # the CUSUMs lie in the order of CHANGES
-        evidence, total = (
-            state[strongest * rows, streams],
-            state[(strongest + 1) * rows - 1, streams],
-        )
+        strongest = state[::rows, streams].argmax(axis=0)  # the CUSUMs lie as `changes.py` has them
+        evidence = state[strongest * rows, streams]
+        total = state[(strongest + 1) * rows - 1, streams]
         return strongest, np.where(evidence > 0, total, 0).astype(np.int64)
 
     @cached_property

@@ -35,4 +35,4 @@ class LocalStatistic(Protocol):
         """
 
     def describe(self, state: State, streams: Integers) -> tuple[Integers, Integers]:
-        """Return each stream's change, as a place in CHANGES, and the readings it has lasted."""
+        """Return each stream's change, one of `changes.py`, and the readings it has lasted."""

@@ -146,10 +146,8 @@ def _make_plan(
     channel: Channel, key: tuple[Any, ...], node: Node, fields: list[Any], earlier: _Plan | None
 ) -> _Plan:
     stem, id_key = key[:2]
-    root, obey = (
-        Field(whole_stem(channel, stem), node, False, ()),
-        not channel.rules.source.quality_field,
-    )
+    root = Field(whole_stem(channel, stem), node, False, ())
+    obey = not channel.rules.source.quality_field
     is_item = id_key not in ("", _REST)
     found = walk(node, root, count(), obey=obey, top=not is_item, id_key=id_key if is_item else "")
     # A field that was once a number stays one, so that text in its place is counted.

@@ -29,9 +29,13 @@ _REFUSALS = {
 
 
 def heard(
-    scout: Scout, choice: Choice, streams: Mapping[str, Heard], units: Mapping[str, str], s: float
+    scout: Scout,
+    choice: Choice,
+    streams: Mapping[str, Heard],
+    units: Mapping[str, str],
+    duration_s: float,
 ) -> Iterator[str]:
-    """Yield the devices and streams of each format. `s` is how long they were listened to."""
+    """Yield the devices and streams of each format."""
     groups: dict[str, dict[str, Heard]] = {one.label: {} for one in scout.families.values()}
     devices: dict[str, dict[str, bool]] = defaultdict(dict)  # and whether each has a stream
     for topic in scout.barren.values():
@@ -46,7 +50,8 @@ def heard(
         yield ""
         named = f" ({list_names(found, 5)})" if found else ""
         yield f"{label}: {counted(len(found), 'device')}{named}, {counted(len(group), 'stream')}"
-        yield from (f"  {row}" for row in table(group, s, lambda one: units.get(one, ""), rows))
+        lines = table(group, duration_s, lambda one: units.get(one, ""), rows)
+        yield from (f"  {line}" for line in lines)
         if quiet := [one for one in found if not devices[label][one]]:
             yield f"  No reading yet from {list_names(quiet)}."
 
