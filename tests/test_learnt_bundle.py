@@ -1,4 +1,7 @@
-"""Bundle version 2, and the bundle that ships. Run this module to write the sample again."""
+"""Bundle version 2, and the bundle that ships.
+
+The sample is a fit of the first `HISTORY` rows of `readings`, and is never written again.
+"""
 
 from pathlib import Path
 
@@ -7,10 +10,10 @@ import pytest
 
 from calib.calibrate import calibrate
 from edged import Monitor, load_bundle
-from edged.bundle import save_bundle, starting_bundle
+from edged.bundle import starting_bundle
 from edged.errors import InputError
 from edged.files import seal, unseal
-from tests.support.plants import NAMES, Plant, fit_table, watch
+from tests.support.plants import NAMES, Plant, watch
 
 SAMPLE = Path(__file__).parent / "fixtures/fitted-v2.msgpack"
 COLUMNS = [NAMES.index(name) for name in ("weekly", "link1", "link2", "total")]
@@ -56,7 +59,3 @@ def test_the_shipped_tables_are_those_of_the_manuals_command():
     again = calibrate(shipped.local, 100, 10_000, global_choice=choice, period_s=1, seed=0)
     assert again.h == pytest.approx(shipped.h, rel=0.03)
     assert again.distribution.levels == pytest.approx(shipped.distribution.levels, rel=0.03)
-
-
-if __name__ == "__main__":
-    save_bundle(fit_table(*(one[:HISTORY] for one in readings()), 5000).bundle, SAMPLE)

@@ -18,6 +18,7 @@ from edged.units import format_time
 from tests.support.faults import healthy
 from tests.support.plant_files import START, calib, write_history
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 NAMES = tuple(f"tank{n}" for n in range(7))
 STEPS = 2100
 TABLE = healthy(2 * STEPS, len(NAMES))
@@ -129,8 +130,21 @@ def test_only_what_follows_the_history_is_judged(replay):
     assert re.search(r"incidents? in 35 hours", said)
 
 
+def test_what_a_fit_of_version_2_kept_of_its_history_is_still_understood(replay, capsys):
+    """The sample is from `calib fit --arl0 100 --local cusum` on the first 400 rows."""
+    sample = FIXTURES / "fitted-v2-made.msgpack"
+    assert calib("inspect", sample) == 0
+    assert "Read 2,800 readings of 7 streams" in (short := capsys.readouterr().out)
+    assert calib("inspect", sample, "--all") == 0
+    assert len(capsys.readouterr().out) > len(short)
+    assert f"This is {SEEN}" in replay(TABLE[:400], TIMES[:400], bundle=sample)
+    assert SEEN not in replay(TABLE[400:800], TIMES[:400], bundle=sample)
+    rougher = replay(3 * TABLE[:400], TIMES[-1] + 15.0 * np.arange(400), bundle=sample)
+    assert "probably holds means" in rougher
+
+
 def test_a_bundle_of_the_first_release_is_known_by_its_summary(replay, tmp_path):
-    old = load_bundle(Path(__file__).parents[1] / "fixtures/fitted-v1.msgpack")
+    old = load_bundle(FIXTURES / "fitted-v1.msgpack")
     times = START + old.period_s * np.arange(200)
     read = (
         f"Read 606 readings of 6 streams, from {format_time(START)} to {format_time(times[100])}: "
