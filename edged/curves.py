@@ -173,11 +173,8 @@ def cut(
     return tuple(kept)
 
 
-def curves_of(
-    frames: Iterable[Frame], names: Sequence[str], start: float = -math.inf, end: float = math.inf
-) -> list[Curve]:
-    """Return the curve of each of these streams between two times."""
-    chosen = cut(frames, names, start, end)
+def curves_of(frames: Iterable[Frame], names: Sequence[str]) -> list[Curve]:
+    chosen = cut(frames, names, -math.inf, math.inf)
     times = np.array([frame.time for frame in chosen])
     tables = np.array([frame.table for frame in chosen], np.float32)
     tables = tables.reshape(len(chosen), 3, len(names))

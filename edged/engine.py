@@ -108,7 +108,7 @@ class Engine:
             register.faults.start_afresh(gone)
         crossed = register.follow(values, scored > 0)
         if scored:
-            self.g = register.judge(detector.combine())
+            self.g = register.examine(detector.combine())
             if register.news and self._learns:
                 self._steer()
         if crossed.size:

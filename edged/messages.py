@@ -16,6 +16,8 @@ MOST_STREAMS = 1000
 """The longest list of streams in a message. `count` says how many there are in all."""
 
 Payload = dict[str, Any]
+Outgoing = tuple[str, bytes, int, bool]
+"""A whole topic, a payload, the QoS, and whether it is retained."""
 Kind = Literal["stat", "incident", "alarm", "incidents", "reply", "silent"]
 
 _MOST_OPEN, _STREAMS_OF_EACH = 100, 5

@@ -16,8 +16,8 @@ from edged.incidents.commands import Command
 from edged.incidents.events import AlarmEvent, Cause, IncidentEvent, Result
 from edged.incidents.settings import Rules
 from edged.ingest.silence import Silence
-from edged.ingest.steps import Floats, start_of
-from edged.kernels.arrays import Integers
+from edged.ingest.steps import start_of
+from edged.kernels.arrays import Floats, Integers
 from edged.messages import MOST_STREAMS, Message, Payload, Speaker
 from edged.refit.job import Inline, Refitter
 from edged.refit.upkeep import Upkeep

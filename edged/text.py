@@ -25,10 +25,6 @@ def list_names(
     return f"{listed} and {rest:,} more" if rest > 0 else listed
 
 
-def several(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
 def no_formula(text: str) -> str:
     text = _INNER_CELL.sub("'", text)
     return "'" + text if text.startswith(_NEEDS_APOSTROPHE) else text

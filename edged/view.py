@@ -90,8 +90,6 @@ class View:
     raised: int
     """Alarms raised since the process started."""
     paused: bool
-    acknowledged: frozenset[str]
-    """The ids of such open incidents. One that gets worse has to be acknowledged again."""
     incidents: tuple[dict[str, Any], ...] = ()
     """The journal's records of the open and the latest incidents, newest first."""
 

@@ -229,7 +229,6 @@ class Watch:
             silent_count=self.silent().payload["count"],
             raised=self._raised,
             paused=self.paused,
-            acknowledged=frozenset(one.id for one in engine.register.open if one.acknowledged),
             learning=learning,
         )
 

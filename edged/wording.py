@@ -8,6 +8,7 @@ from typing import Any
 from edged.incidents.commands import Command, Outcome
 from edged.incidents.events import Reason
 from edged.text import list_names, printable
+from edged.units import parse_time
 
 Stream = dict[str, Any]
 
@@ -42,7 +43,7 @@ def fault(streams: Sequence[Stream], count: int, zone: tzinfo | None) -> str:
         f"{printable(one['name'])} {change(one)}"
         for one in streams[: _IN_FULL if count <= _IN_FULL else 1]
     ]
-    parts[0] += f", since {moment(datetime.fromisoformat(streams[0]['since']).timestamp(), zone)}"
+    parts[0] += f", since {moment(parse_time(streams[0]['since']), zone)}"
     if count > len(parts):
         others = [one["name"] for one in streams[1:]]
         pair = " and ".join(map(printable, others[:2]))

@@ -69,7 +69,7 @@ class Register:
             self.accept(old, "adopted")
         return crossed
 
-    def judge(self, g: float) -> float:
+    def examine(self, g: float) -> float:
         """Name the streams behind this step's G. Return it, less the changes that are too small."""
         detector, explained, small = self._detector, self.faults.streams, _NONE
         if self.settings.tolerant.size:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edged.kernels.arrays import Floats as Floats
-from edged.kernels.arrays import Integers
+from edged.kernels.arrays import Floats, Integers
 
 LONGEST_HOLE = 100
 """This many empty steps in a row are still steps. A longer hole is skipped."""

@@ -7,7 +7,7 @@ OWN_ID = "edged_"
 """Starts the ids under which edged publishes in other products' topic trees."""
 
 _OWN = re.compile(
-    r"edged/[^/]+/(?:status|fleet|[^/]+/(?:stat|incidents?|alarm|silent|cmd|reply))"
+    r"edged/[^/]+/(?:status|fleet|check|[^/]+/(?:stat|incidents?|alarm|silent|cmd|reply))"
     rf"|.+/{OWN_ID}[^/]+/[^/]+/config"
     rf"|[^/]+(?:/[^/]*){{4}}/a/{OWN_ID}[^/]+"
     rf"|[^/]+(?:/[^/]*){{2}}/service/{OWN_ID}[^/]+/status/health"

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from edged.service.integrations.protocol import Integration, Outgoing
+from edged.messages import Outgoing
+from edged.service.integrations.protocol import Integration
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.session import Plan, Session
 

@@ -21,12 +21,12 @@ from edged.ingest.aligner import Clock
 from edged.ingest.limits import Limits
 from edged.ingest.source import Source, Zone
 from edged.messages import Speaker
-from edged.model.cleaning import MOST_CODES
+from edged.model.cleaning import MOST_CODES, Kind
 from edged.patterns import any_of
 from edged.reporter import Options
 from edged.service.config_errors import explain, explain_syntax
 from edged.service.fields import File, Name, Number, Seconds, SecondsOrNever, Table
-from edged.service.fleet.settings import FLEET, FleetSettings
+from edged.service.fleet_settings import FLEET, FleetSettings
 from edged.service.http_settings import Http
 from edged.service.integrations.home_assistant import HomeAssistant
 from edged.service.integrations.protocol import Integration
@@ -60,7 +60,7 @@ class StreamTable(Table):
     high: Number | None = None
     low: Number | None = None
     min_change: Annotated[Number, Field(ge=0)] | None = None
-    kind: Literal["level", "total", "angle", "state"] | None = None
+    kind: Kind | None = None
     invalid: Annotated[tuple[Number, ...], Field(max_length=MOST_CODES)] | None = None
     only_while: _Stream | None = None
 

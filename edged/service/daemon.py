@@ -22,23 +22,23 @@ from edged.service.greeting import Greeting
 from edged.service.health.online import online
 from edged.service.health.problems import is_healthy
 from edged.service.health.rivals import Rivals
-from edged.service.health.survey import Survey
 from edged.service.intake import Intake
 from edged.service.journal.journal import Journal
 from edged.service.listener import Listener
 from edged.service.log import log
+from edged.service.lookout import Lookout
 from edged.service.memory import collect_and_freeze, trim_heap
 from edged.service.monitors import Monitors
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.session import Session
 from edged.service.notify.dispatcher import Dispatcher
-from edged.service.notify.lookout import Lookout
 from edged.service.notify.wording import links_of
 from edged.service.plan import plan_of
 from edged.service.publisher import Publisher, offline
 from edged.service.restart import Continuity
 from edged.service.setup import Setup
 from edged.service.signals import Signals
+from edged.service.survey import Survey
 from edged.service.systemd import Systemd
 from edged.service.tally import Tally
 
@@ -173,14 +173,14 @@ class Daemon:
         if self._checkpoints.failing:
             self._save_at = min(self._save_at, now + _SAVE_AGAIN_S)
         if (on_broker := (self._publisher.owed(), {*self._publisher.standing})) != self._on_broker:
-            self._on_broker, self._monitors.worth_saving = on_broker, True
+            self._on_broker, self._save_at = on_broker, now
         if self._notices.wanted:
             conditions = self._lookout.conditions(self._survey.problems, now)
             if hub:
                 conditions = hub.conditions(conditions, self._survey.problems, now)
             # Or a kill would bring back an older view of which streams are silent.
             if self._notices.turn(conditions, self._checkpoints.written, now):
-                self._monitors.worth_saving = True
+                self._save_at = now
         if now >= self._save_at or self._monitors.worth_saving or (hub and hub.fleet.worth_saving):
             self._save(now)
         self._tally.log_drops()

@@ -13,11 +13,11 @@ from pydantic import SecretStr
 from edged.messages import Payload
 from edged.service.config import Config
 from edged.service.downtime import Downtime
-from edged.service.health.survey import Survey
 from edged.service.http_settings import Http
 from edged.service.journal.journal import Journal
 from edged.service.log import log
 from edged.service.monitors import Monitors
+from edged.service.survey import Survey
 from edged.service.tally import Tally
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from edged.errors import InputError, RunError
 from edged.messages import encode
 from edged.service.config import UNDER_SYSTEMD, Config, load_config
 from edged.service.journal import database
-from edged.service.journal.records import Record, gateway_of
+from edged.service.journal.records import Record, gateway_of, was_told
 from edged.text import no_formula, printable
 from edged.units import describe_duration, parse_time
 from edged.wording import moment
@@ -108,7 +108,7 @@ def _ranking(records: list[Record]) -> Iterator[str]:
 
     first = Counter(label(one, one["streams"][0]) for one in records)
     named = Counter(label(one, stream) for one in records for stream in one["streams"])
-    false = Counter(label(one, one["streams"][0]) for one in records if _is_false(one))
+    false = Counter(label(one, one["streams"][0]) for one in records if was_told(one, "false"))
     still_open = sum(not one["cleared"] for one in records)
     yield f"\n{len(records):,} in all, {still_open:,} open. The streams that cause most:"
     yield "  caused  named in  marked false  stream"
@@ -125,11 +125,11 @@ def _table(records: list[Record], config: Config) -> Iterator[list[object]]:
         row = [
             *map(record.get, _COLUMNS),
             *map(record["streams"][0].get, _OF_THE_CAUSE),
-            *(acks[0] if acks else None, "yes" if _is_false(record) else "no", record["text"]),
+            *(
+                acks[0] if acks else None,
+                "yes" if was_told(record, "false") else "no",
+                record["text"],
+            ),
             *[record.get("gateway", config.name)] * at_hub,
         ]
         yield [no_formula(cell) if isinstance(cell, str) else cell for cell in row]
-
-
-def _is_false(record: Record) -> bool:
-    return any(one["command"] == "false" for one in record["commands"])

@@ -15,6 +15,7 @@ from edged.refit.progress import LISTENING
 from edged.refit.upkeep import Left
 from edged.requests import Request
 from edged.service.journal.journal import Journal
+from edged.service.journal.records import was_told
 from edged.service.log import log, warn
 from edged.service.mqtt.reading import Received
 from edged.service.setup import Equipment, Origin, Setup, bundle_of
@@ -204,7 +205,7 @@ class Monitors:
 
     def _was_told(self, incident: str, word: str) -> bool:
         record = self._journal.records.get(incident)
-        return record is not None and any(one["command"] == word for one in record["commands"])
+        return record is not None and was_told(record, word)
 
     def _feed(self, one: Running, batch: Sequence[Received], at: float, wall: float) -> None:
         """The hottest loop of the daemon."""
@@ -302,10 +303,10 @@ def _introduce(equipment: Equipment) -> None:
         for pattern in config.idle_patterns(bundle.streams):
             fix = "`edged check` lists the names"
             log.warning("a [[monitor.stream]] matches no watched stream", match=pattern, fix=fix)
-    told = any(one.kind or one.invalid or one.only_while for one in config.streams)
+    told = any(one.kind or one.invalid for one in config.streams)
     if told and bundle.parameters is None:
         fix = "make the bundle with this release's `calib fit`"
-        log.warning("kind, invalid and only_while do nothing here", monitor=config.name, fix=fix)
+        log.warning("kind and invalid do nothing here", monitor=config.name, fix=fix)
     budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
     log.info(
         "watching",

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from edged.ingest.topics import without_covered
 from edged.service.config import Config
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.mqtt.session import Plan
 from edged.service.mqtt.settings import Secrets
 from edged.service.publisher import offline, prefix

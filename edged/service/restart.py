@@ -8,12 +8,11 @@ had failed, does the broker know better, by the messages that it has retained.
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from edged.messages import Message, Payload, Speaker, encode
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.journal.journal import Journal
 from edged.service.journal.records import Record, as_message, check, gateway_of
 from edged.service.log import log
@@ -21,6 +20,7 @@ from edged.service.monitors import Monitors, no_silence
 from edged.service.mqtt.shortening import stands_for
 from edged.service.publisher import Publisher
 from edged.service.setup import Origin
+from edged.units import parse_time
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 
@@ -151,7 +151,7 @@ class Continuity:
         if ours is None or stands_for(encode(theirs), encode(ours)):
             return False
         steps = theirs["step"] - ours["step"]
-        then, now = (datetime.fromisoformat(one["time"]).timestamp() for one in (ours, theirs))
+        then, now = (parse_time(one["time"]) for one in (ours, theirs))
         if steps > 0 and now > then:
             return True
         # Two commands may come within one step. If the broker has had ours, theirs came after.

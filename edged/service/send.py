@@ -14,7 +14,7 @@ from edged.messages import encode
 from edged.requests import Request
 from edged.service.config import Config, load_config
 from edged.service.fleet.finding import find_monitor
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.mqtt.connection import Connection, tool_id
 from edged.service.publisher import prefix
 from edged.text import list_names, printable

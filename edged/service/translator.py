@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from edged.messages import Message, Payload
-from edged.service.integrations.protocol import Integration, Outgoing
+from edged.messages import Message, Outgoing, Payload
+from edged.service.integrations.protocol import Integration
 
 
 class Translator:

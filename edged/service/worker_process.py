@@ -3,14 +3,13 @@
 import os
 import pickle
 import sys
-import threading
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from edged.model.forecasts import Forecasts
 from edged.model.parameters import Parameters
+from edged.service.child import end_with_the_daemon, go_first_if_memory_runs_out
 from edged.service.memory import give_back, shun_unused_modules
 
 _NICENESS = 10
@@ -19,12 +18,11 @@ _NICENESS = 10
 def main() -> int:
     with suppress(OSError, AttributeError):
         os.nice(_NICENESS)
-    with suppress(OSError):  # if memory runs out, it is this process that should go
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    go_first_if_memory_runs_out()
     shun_unused_modules()
     try:
         job = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+        end_with_the_daemon()
         _load_kernels()
         parameters, lost = job.run()
     except Exception as error:
@@ -38,11 +36,6 @@ def _load_kernels() -> None:
     """First, so that the compiler's memory is given back before the store takes its own."""
     Forecasts(Parameters.unknown(1)).take(np.zeros((1, 1)), np.zeros(1), np.ones(1))
     give_back()
-
-
-def _end_with_the_daemon() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ def test_the_first_source_that_matches_reads_a_message():
     assert probe("1", "b") == {"b": 1}
 
 
-@pytest.mark.parametrize("topic", ["other", "edged/gw/plant/stat", "edged/gw/status"])
+@pytest.mark.parametrize(
+    "topic", ["other", "edged/gw/plant/stat", "edged/gw/status", "edged/gw/fleet", "edged/gw/check"]
+)
 def test_foreign_and_own_topics_give_nothing_and_are_not_counted(topic):
     probe = Probe({"topic": "edged/#"})
     assert probe({"g": 1.5}, topic) == {}

@@ -1,12 +1,9 @@
 """The checkpoints of each version must stay readable.
 
-`python -m tests.service.test_checkpoint_sample` writes today's samples, the journal's too. Once a
-version is released its sample is never written again: a new layout needs a new version.
+A released sample is never written again: a new layout needs a new version, and its own sample.
 """
 
 import shutil
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,21 +12,16 @@ from edged import Monitor, load_bundle
 from edged.files import seal, unseal
 from edged.learn.store import Store
 from edged.parts import Part
-from edged.service.checkpoint import FORMAT, VERSION, Checkpoints, peek
+from edged.service.checkpoint import FORMAT, VERSION, peek
 from tests.model.test_fitted_monitor import readings
-from tests.support.broker import Broker, Listener, wait_until
 from tests.support.daemon import Daemon
 from tests.support.faults import healthy, lives
 from tests.support.gateway import (
     ALARM,
-    COMMAND,
     INCIDENT,
     INCIDENTS,
-    REPLY,
     Plant,
-    assert_told,
     life,
-    monitor_table,
     online,
     recorded,
     state_is,
@@ -179,43 +171,3 @@ def test_the_sample_of_a_learning_monitor_goes_on_with_its_store_and_its_refit()
 
 def test_a_part_of_version_1_stays_readable():
     assert Part(FIXTURES / "part-v1.msgpack").read().tolist() == [[0, 1.7e9, 21.5]]
-
-
-def write_samples(folder):
-    """Stop a daemon with a past incident, an acknowledged one, and a shelved stream."""
-    shutil.copy(FIRST / "plant.msgpack", folder)
-    tables = monitor_table(more="commands = true")
-    with (
-        Broker() as broker,
-        Listener(broker.port, "edged/#") as listener,
-        Daemon(write_config(folder, broker.port, monitors=tables)) as daemon,
-    ):
-        online(listener)
-        plant = Plant(listener)
-        plant.fault()
-        plant.recover()
-        plant.fault()
-        stepped(listener, plant)
-        listener.publish(COMMAND, {"command": "ack", "by": "day shift"})
-        listener.publish(COMMAND, {"command": "shelve", "stream": "temp"})
-        wait_until(lambda: len(listener.payloads(REPLY)) == 2)
-        daemon.stop()
-        assert_told(listener, [("raised", 0), ("cleared", 0), ("raised", 1)])
-    (TODAYS / "state").mkdir(parents=True, exist_ok=True)
-    shutil.copy(folder / "state/gw.v2.checkpoint", TODAYS / "state")
-    shutil.copy(folder / "state/gw.journal.sqlite", FIXTURES / "journal-v1.sqlite")
-    ranked, fitted = healthy(120, 8), readings("step", "weekly", 100, 400)[1][1][:200]
-    ranked[90:, 0] += 9
-    for model, values in (("ranks", ranked), ("fitted", fitted)):
-        monitor = Monitor(load_bundle(BUNDLES[model]))
-        lives(monitor, values)
-        (TODAYS / f"{model}.state").write_bytes(seal("state", VERSION, monitor.snapshot()))
-    shutil.rmtree(TODAYS / "learning", ignore_errors=True)
-    checkpoints = Checkpoints(TODAYS / "learning", "gw", lambda: None)
-    checkpoints.save(lambda: {"plant": learning_script().watch.snapshot()}, 0)
-    assert checkpoints.wait(60)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        write_samples(Path(scratch))

@@ -139,7 +139,8 @@ def test_an_access_list_that_withholds_everything_is_reported(tmp_path):
     (tmp_path / "acl").write_text("topic write plant/#\n")
     impatient = """
 from edged.service import intake
-from edged.service.health import sight, survey
+from edged.service import survey
+from edged.service.health import sight
 intake._UNHEARD_AFTER_S = sight._SLACK_S = survey._ECHO_S = 0
 """
     with (

@@ -8,9 +8,9 @@ from edged.bundle import save_bundle
 from edged.learn import store
 from edged.service.config import load_config
 from edged.service.health.rivals import Rivals
-from edged.service.health.survey import Survey
 from edged.service.monitors import Monitors
 from edged.service.setup import load_setup
+from edged.service.survey import Survey
 from edged.service.tally import Tally
 from tests.support.bundles import quick_bundle
 from tests.support.sparkplug import DOUBLE, metric, payload

@@ -7,7 +7,7 @@ from collections import Counter
 from edged.messages import encode
 from edged.service.fleet.commands import Commands
 from edged.service.fleet.fleet import Fleet
-from edged.service.fleet.settings import FleetSettings
+from edged.service.fleet_settings import FleetSettings
 from edged.service.journal.journal import Journal
 from edged.units import format_time
 from tests.support import schemas

@@ -12,8 +12,6 @@ class Relay:
         self.port = self._listener.getsockname()[1]
         self._sockets = []
         self.connections = self.bytes = 0
-        self.swallowed = b""
-        """What the client said while `upstream` was off."""
         self.mend()
 
     def __enter__(self):
@@ -56,6 +54,4 @@ class Relay:
                 if self.upstream if is_upstream else self._downstream:
                     sink.sendall(data)
                     self.bytes += len(data)
-                elif is_upstream:
-                    self.swallowed += data
             sink.shutdown(socket.SHUT_WR)

@@ -7,7 +7,7 @@ from edged import wording
 from edged.incidents.events import Priority, Reason
 from edged.messages import Message, Payload, Speaker
 from edged.service.fleet.gateway import Gateway
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.journal.journal import Journal
 from edged.service.journal.records import Record, as_message
 from edged.units import format_time

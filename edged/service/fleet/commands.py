@@ -11,7 +11,7 @@ from edged.patterns import any_of
 from edged.requests import Request
 from edged.service.fleet.fleet import Fleet
 from edged.service.fleet.payloads import Reply
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.journal.journal import Journal
 from edged.service.journal.records import Record, gateway_of
 from edged.service.log import log

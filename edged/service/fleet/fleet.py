@@ -20,8 +20,8 @@ from edged.service.fleet.payloads import (
     read,
 )
 from edged.service.fleet.row import Row
-from edged.service.fleet.settings import FleetSettings
 from edged.service.fleet.shares import Shares
+from edged.service.fleet_settings import FleetSettings
 from edged.service.journal.journal import Journal
 from edged.service.journal.records import Record, as_message, gateway_of
 from edged.service.mqtt.reading import Received

@@ -14,7 +14,7 @@ from edged.service.fleet.commands import Answer, Commands
 from edged.service.fleet.fleet import Fleet
 from edged.service.fleet.lookout import FleetLookout
 from edged.service.fleet.row import Row
-from edged.service.fleet.settings import FLEET, FleetSettings
+from edged.service.fleet_settings import FLEET, FleetSettings
 from edged.service.health.problems import Problem
 from edged.service.journal.journal import Journal
 from edged.service.log import log, warn

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from edged.messages import Message
 from edged.service.fleet.fleet import Fleet
-from edged.service.fleet.settings import FleetSettings
+from edged.service.fleet_settings import FleetSettings
 from edged.service.journal.journal import Journal
 from edged.service.mqtt.reading import Received
-from edged.text import several
+from edged.units import counted
 
 _SETTLED_S = 3.0
 _MOST_LISTED = 50
@@ -28,7 +28,7 @@ class RollCall:
         for later_s in (0.0, _SETTLED_S):
             self._fleet.look(now + later_s, wall, hears=True)
         if rows := self._fleet.rows:
-            yield f"The fleet has {several(len(rows), 'gateway')}, worst first:"
+            yield f"The fleet has {counted(len(rows), 'gateway')}, worst first:"
         else:
             yield "No gateway was heard. See their bridges, and that this user may read edged/#."
         width = max((len(row.name) for row in rows[:_MOST_LISTED]), default=0)
@@ -36,7 +36,7 @@ class RollCall:
             remark = next(row.remarks()).text
             yield f"  {row.name:{width}}  {row.state:7}  {row.version or '':7}  {remark}"
         for reason, count in self._dropped.items():
-            yield f"Dropped as {reason}: {several(count, 'message')}."
+            yield f"Dropped as {reason}: {counted(count, 'message')}."
 
     def _say(self, messages: Iterable[Message]) -> None:
         for message in messages:

@@ -10,8 +10,8 @@ from edged.service.fleet.payloads import Problem, Silent
 from edged.service.health.problems import BLINDING
 from edged.service.health.tones import TONES, Tone
 from edged.service.journal.records import Record, urgency
-from edged.text import list_names, several
-from edged.units import format_time
+from edged.text import list_names
+from edged.units import counted, format_time
 
 _NAMES = 5
 _ABSENCES: dict[State, str] = {
@@ -135,7 +135,7 @@ class Row:
             yield Remark("absent", _ABSENCES[self.state])
         if self.open:
             lately = "" if self.state == "online" else ", when it was last heard"
-            yield Remark("alarm", f"{several(self.open, 'open incident')}{lately}.")
+            yield Remark("alarm", f"{counted(self.open, 'open incident')}{lately}.")
         yield from (Remark("blind", one.text) for one in self.blinding)
         if self.state == "unknown":
             yield Remark("unknown", "It is yet to be heard, or the hub cannot hear.")
@@ -155,4 +155,4 @@ class Row:
         if self.learning:
             yield Remark("learning", "A monitor is still learning most of its streams.")
         if self.shelved:
-            yield Remark("shelved", f"{several(self.shelved, 'stream')} shelved or paused.")
+            yield Remark("shelved", f"{counted(self.shelved, 'stream')} shelved or paused.")

@@ -8,8 +8,8 @@ from pydantic import field_validator
 
 from edged import __version__
 from edged.ingest.topics import OWN_ID
-from edged.messages import encode
-from edged.service.integrations.protocol import Integration, Outgoing, as_id
+from edged.messages import Outgoing, encode
+from edged.service.integrations.protocol import Integration, as_id
 
 _BUTTONS = {
     "pause": ("Pause", "mdi:pause"),

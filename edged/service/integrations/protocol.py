@@ -3,11 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from edged.messages import Message
+from edged.messages import Message, Outgoing
 from edged.service.fields import Table
-
-Outgoing = tuple[str, bytes, int, bool]
-"""A whole topic, a payload, the QoS, and whether it is retained."""
 
 
 class Integration(Table):

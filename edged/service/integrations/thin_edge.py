@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import field_validator
 
 from edged.ingest.topics import OWN_ID
-from edged.messages import Message, Payload, encode
-from edged.service.integrations.protocol import Integration, Outgoing, as_id
+from edged.messages import Message, Outgoing, Payload, encode
+from edged.service.integrations.protocol import Integration, as_id
 from edged.text import list_names
 
 _NAMES_IN_TEXT = 3

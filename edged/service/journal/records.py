@@ -34,6 +34,10 @@ def gateway_of(monitor: str) -> str:
     return monitor.rpartition("/")[0]
 
 
+def was_told(record: Record, command: str) -> bool:
+    return any(one["command"] == command for one in record["commands"])
+
+
 def urgency(record: Record) -> tuple[bool, int]:
     """The most pressing sorts first."""
     return "acknowledged" in record, -PRIORITIES.index(record["priority"])

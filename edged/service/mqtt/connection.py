@@ -45,13 +45,12 @@ class Connection:
         client_id: str,
         filters: Sequence[str] = (),
         *,
-        largest_payload: int = _LARGEST_PAYLOAD,
         drop: Callable[[str, str], None] = lambda reason, detail: None,
     ) -> None:
         self.session: Session | None = None
         self.problem = "not connected yet"
         """Why there is no session."""
-        self.plan = Plan(mqtt, read_secrets(mqtt), client_id, filters, largest_payload)
+        self.plan = Plan(mqtt, read_secrets(mqtt), client_id, filters, _LARGEST_PAYLOAD)
         self._drop = drop
         self._attempt: Future[Session] | None = None
         self._retry_at = self._opened_at = 0.0

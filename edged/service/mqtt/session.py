@@ -21,7 +21,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edged.errors import RunError
-from edged.service.integrations.protocol import Outgoing
+from edged.messages import Outgoing
 from edged.service.mqtt.allowance import Allowance
 from edged.service.mqtt.outbox import Outbox, Parcel
 from edged.service.mqtt.reading import BulkClient, PlainClient, Received

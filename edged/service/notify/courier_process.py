@@ -7,9 +7,9 @@ import re
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from edged.service.child import end_with_the_daemon, go_first_if_memory_runs_out
 from edged.service.notify import services
 from edged.service.notify.notice import Line, Notice, Outcome
 
@@ -43,12 +43,11 @@ class _Complaints(logging.Handler):
 
 
 def main() -> None:
-    with suppress(OSError):  # if memory runs out, it is this process that should go
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    go_first_if_memory_runs_out()
     answers = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # in case a plugin prints
     errands = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+    end_with_the_daemon()
     complaints, logger = _Complaints(), logging.getLogger("apprise")
     logger.addHandler(complaints)
     logger.setLevel(logging.DEBUG)
@@ -76,11 +75,6 @@ def main() -> None:
             threads[-1].start()
     for thread in threads:  # once this one ends, Python lets no plugin start another
         thread.join()
-
-
-def _end_with_the_daemon() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from edged.messages import encode
 from edged.service.health.problems import Problem
-from edged.service.journal.journal import Journal
+from edged.service.journal.journal import LONGEST_WAIT_FOR_DISK_S, Journal
 from edged.service.journal.records import Cursor, gateway_of
 from edged.service.log import log, warn
 from edged.service.notify import wording
@@ -23,8 +23,6 @@ from edged.service.notify.targets import Target
 
 _FIX = "check the address and the network; `edged check --notify` sends a trial notice"
 _UNHEALTHY_AFTER_S = 600.0
-# If the disk hangs, a late notice is worse than the small risk of a doubled one.
-_LONGEST_WAIT_FOR_DISK_S = 2.0
 _LAST_CHANCE_S = 1.0
 
 
@@ -69,7 +67,7 @@ class Dispatcher:
         """Take the entries up to `safe`, which a checkpoint has. Say if a notice has set out."""
         wall, last = time.time(), self._journal.last
         self._unsafe_since = math.inf if safe >= last else min(self._unsafe_since, now)
-        safe = last if now - self._unsafe_since >= _LONGEST_WAIT_FOR_DISK_S else min(safe, last)
+        safe = last if now - self._unsafe_since >= LONGEST_WAIT_FOR_DISK_S else min(safe, last)
         due = []
         for one in self._recipients.values():
             self._read(one, safe, wall)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edged.service.health.tones import TONES, Tone
 from edged.service.web.screens.parts import count_states
 from edged.service.web.status import Health
-from edged.text import several
+from edged.units import counted
 from edged.view import StreamState, View
 
 
@@ -44,7 +44,7 @@ def of_monitor(health: Health, now: float, view: View) -> list[Finding]:
     if not found:
         unwatched = counts.total() - counts["normal"]
         among = f"the {counts['normal']:,} of its" if unwatched else "its"
-        text = f"No change is found in {among} {several(counts.total(), 'stream')}"
+        text = f"No change is found in {among} {counted(counts.total(), 'stream')}"
         found.append(Finding("ok", f"{text} that can be watched now." if unwatched else f"{text}."))
     found.sort(key=lambda one: TONES.index(one.tone))
     return [one._replace(monitor=view.name) for one in found]
@@ -65,7 +65,7 @@ def _of_incidents(view: View) -> Iterator[Finding]:
 def _of_sight(view: View, counts: Counter[StreamState], cut_off: bool) -> Iterator[Finding]:
     def share(state: StreamState) -> str:
         verb = "is" if counts[state] == 1 else "are"
-        return f"{counts[state]:,} of {several(counts.total(), 'stream')} {verb}"
+        return f"{counts[state]:,} of {counted(counts.total(), 'stream')} {verb}"
 
     seen = counts["normal"] + counts["incident"]
     if cut_off:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from edged.messages import Payload
-from edged.service.journal.records import Record
+from edged.service.journal.records import Record, was_told
 from edged.service.web.screens.parts import concerns, incident_in_brief, number_in
 from edged.service.web.screens.streams import matches, words_in
 from edged.service.web.status import Health, Status
@@ -62,7 +62,7 @@ def _kind(record: Record) -> str:
     """Fixed limits are outside the budget."""
     if all(one["change"] in ("high", "low") for one in record["streams"]):
         return "limit"
-    return "false" if any(one["command"] == "false" for one in record["commands"]) else "other"
+    return "false" if was_told(record, "false") else "other"
 
 
 def _is_wanted(record: Record, query: Mapping[str, str]) -> bool:

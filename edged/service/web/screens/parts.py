@@ -9,7 +9,7 @@ import numpy as np
 from edged.curves import BAND, Curve, Frame, curves_of, thinned
 from edged.kernels.arrays import Floats, Integers, Singles
 from edged.messages import Payload
-from edged.service.fleet.settings import FLEET
+from edged.service.fleet_settings import FLEET
 from edged.service.journal.records import Record, gateway_of, urgency
 from edged.service.web.protocol import Refused
 from edged.service.web.status import Health, Status

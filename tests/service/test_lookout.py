@@ -5,8 +5,8 @@ import pytest
 from edged.service.config import load_config
 from edged.service.health.problems import Problem
 from edged.service.journal.journal import Journal
+from edged.service.lookout import Lookout
 from edged.service.monitors import Monitors
-from edged.service.notify.lookout import Lookout
 from edged.service.notify.matters import Matter
 from edged.service.setup import load_setup
 from edged.service.tally import Tally
