@@ -65,10 +65,8 @@ class Fleet:
         if name == self._name or kind not in KINDS or len(middle) != (kind != "status"):
             return
         gateway, shares = self.gateways.get(name), self._shares
-        if gateway is None:
-            has_share = True
-        elif kind in _EVENTS or (kind == "alarm" and gateway.is_first_release):
-            has_share = shares.may_write(name, now)
+        if kind in _EVENTS or (kind == "alarm" and gateway and gateway.is_first_release):
+            has_share = shares.may_read_event(name, now)
         else:
             has_share = shares.may_read_state(name)
         if has_share:

@@ -6,6 +6,7 @@ gateway's flood cannot crowd out the readings of the hub's own monitors either.
 
 import math
 import time
+from operator import itemgetter
 from typing import Any
 
 from edged.messages import encode
@@ -33,9 +34,14 @@ from edged.units import format_time
 # sends only a few at a time.
 _GATHER_S, _HURRIED_GATHER_S, _HURRY_FOR_S, _MANY = 0.1, 0.002, 0.2, 100
 _LONGEST_TURN_S = 0.02
+# In a rush a broker may drop anybody's messages without a word, so what is retained is asked for
+# again: once it is over, and now and then while it lasts.
+_RUSH_A_LOOK, _REPLAY_EVERY_S = 1500, 20.0
 _CONNECTING_S = 5.0
 _SUMMARY_EVERY_S = 10.0
 _NOBODY_FIX = "see the gateways' bridges, and that the access list lets us read edged/#"
+
+_retained = itemgetter(2)
 
 
 class Hub:
@@ -56,6 +62,7 @@ class Hub:
         self._commands = Commands(fleet, journal, publisher.say, self._connection.publish)
         self._lookout = FleetLookout(f"{name} {FLEET}")
         self._hurry_until = self._summary_at = 0.0
+        self._live, self._rush_since = 0, math.inf
         self._began = self._heard_at = time.monotonic()
         self._outline: list[tuple[object, ...]] | None = None
         try:
@@ -80,6 +87,7 @@ class Hub:
         while True:
             messages = connection.receive(0.0)
             self._tally.received += len(messages)
+            self._live += len(messages) - sum(map(_retained, messages))
             if len(messages) > _MANY or not all(one[0].endswith("/status") for one in messages):
                 self._hurry_until = now + _HURRY_FOR_S
             for message in messages:
@@ -102,6 +110,8 @@ class Hub:
         hears = session is not None and not refused
         self.fleet.look(now, time.time(), hears=hears)
         self._commands.give_up(now)
+        if self._has_had_a_rush(now) and session:
+            session.subscriptions.replay()
         self._heard_at = now if hears else self._heard_at
         if refused:
             text = f"The broker has refused the subscription to {list_names([*refused])}."
@@ -130,6 +140,13 @@ class Hub:
     def close(self) -> None:
         self._commands.give_up(math.inf)
         self._connection.close()
+
+    def _has_had_a_rush(self, now: float) -> bool:
+        is_on, self._live = self._live > _RUSH_A_LOOK, 0
+        is_due = now - self._rush_since >= _REPLAY_EVERY_S * is_on
+        since = math.inf if is_due else self._rush_since
+        self._rush_since = min(since, now) if is_on else since
+        return is_due
 
     def _hear(self, message: Received, now: float, wall: float) -> None:
         try:

@@ -7,7 +7,7 @@ from edged.service.mqtt.reading import Received
 
 # Entries in the journal: room for what piles up in an outage, and then a trickle.
 BURST, _ENTRIES_A_SECOND = 1000.0, 1.0
-_STATES_A_LOOK = 50
+_STATES_A_LOOK, _EVENTS_A_LOOK = 50, 2000
 _MOST_HELD, _MOST_HELD_BYTES = 400, 4 << 20
 
 
@@ -15,6 +15,7 @@ class Shares:
     def __init__(self) -> None:
         self._entries: dict[str, tuple[float, float]] = {}  # how many were left, and when
         self._states: Counter[str] = Counter()
+        self._events: Counter[str] = Counter()
         self._held: dict[str, dict[str, Received]] = {}  # by gateway and topic
         self._held_bytes: Counter[str] = Counter()
 
@@ -23,6 +24,10 @@ class Shares:
 
     def note_written(self, gateway: str, now: float) -> None:
         self._entries[gateway] = self._left(gateway, now) - 1, now
+
+    def may_read_event(self, gateway: str, now: float) -> bool:
+        self._events[gateway] += 1
+        return self._events[gateway] <= _EVENTS_A_LOOK and self.may_write(gateway, now)
 
     def may_read_state(self, gateway: str) -> bool:
         self._states[gateway] += 1
@@ -41,7 +46,9 @@ class Shares:
 
     def release(self) -> Iterator[Received]:
         """Begin the next look, and hand over what was held."""
-        held, self._held, self._held_bytes, self._states = self._held, {}, Counter(), Counter()
+        held, self._held = self._held, {}
+        for counts in (self._held_bytes, self._states, self._events):
+            counts.clear()
         return (message for messages in held.values() for message in messages.values())
 
     def _left(self, gateway: str, now: float) -> float:

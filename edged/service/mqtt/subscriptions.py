@@ -35,6 +35,11 @@ class Subscriptions:
             self._client.unsubscribe(one)
             self.refused.pop(one, None)
 
+    def replay(self) -> None:
+        """Have the broker send what is retained again."""
+        for one in self._all:
+            self._ask(one)
+
     def retry(self) -> None:
         if self.refused and time.monotonic() >= self._retry_at:
             self._retry_at, self._retry_s = math.inf, min(2 * self._retry_s, _LAST_RETRY_S)

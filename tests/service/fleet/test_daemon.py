@@ -17,6 +17,7 @@ from tests.support.daemon import Daemon
 from tests.support.fleet import ABSENCE, SUMMARY, hub_config, incident, listing, silent, status
 from tests.support.gateway import Plant, monitor_table, state_is, write_bundle
 from tests.support.statuses import fetch, fetch_json
+from tests.support.wire import publish_packet, raw_publisher
 
 pytestmark = needs_mosquitto
 
@@ -105,6 +106,17 @@ def test_what_comes_while_it_is_stopped_arrives_even_behind_a_huge_message(hub, 
     hub.say("gw3/status", status())
     hub.rows(lambda rows: "gw3" in rows)
     assert fetch_json(f"{hub.url}page.json")["dropped"] == {}
+
+
+def test_after_a_flood_it_asks_for_what_the_broker_may_have_dropped(hub, broker):
+    def times_heard():
+        return fetch_json(f"{hub.url}page.json")["dropped"].get("too_large")
+
+    hub.say("gw1/plant/silent", b"x" * (3 << 20))
+    wait_until(times_heard)
+    with raw_publisher(broker.port) as flood:
+        flood.sendall(publish_packet("edged/junk/status", b"{") * 50_000)
+        wait_until(lambda: times_heard() > 1)
 
 
 def test_the_commands_a_monitor_of_its_own_and_the_end_of_the_fleet(
