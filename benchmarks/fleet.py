@@ -162,9 +162,8 @@ def measure_hub(folder: Path, start: ExitStack) -> Iterator[str]:
 
 
 def measure_link(folder: Path, start: ExitStack) -> Iterator[str]:
-    central, for_bridges, _ = central_broker(folder, "gw")
-    start.enter_context(central)
-    link = start.enter_context(Relay(for_bridges))
+    central = start.enter_context(central_broker(folder, "gw"))
+    link = start.enter_context(Relay(central.port))
     local = start.enter_context(gateway_broker(folder, "gw", link.port))
     plant = start.enter_context(Listener(local.port, STATUS))
     start.enter_context(Daemon(write_config(folder, local.port, monitors=LEARNING)))
@@ -174,7 +173,7 @@ def measure_link(folder: Path, start: ExitStack) -> Iterator[str]:
     time.sleep(SPAN_S)
     a_day = 86400 / SPAN_S
     yield (
-        f"One learning gateway's bridge, both ways, with TLS and without TCP/IP headers: "
+        f"One learning gateway's bridge, both ways, without TCP/IP headers: "
         f"{(link.bytes - before) * a_day / 1e6:.1f} MB a day, "
         f"in {(len(plant.messages) - said) * a_day:,.0f} statuses"
     )

@@ -116,26 +116,20 @@ class ScriptedHub:
 
 
 def central_broker(folder, *gateways):
-    """As the manual sets it up. Return it, and its ports for bridges and for the hub."""
-    manual, ports = sections("fleet.md"), (free_port(), free_port())
+    """As the manual sets it up."""
+    manual, port = sections("fleet.md"), free_port()
     (folder / "fleet.acl").write_text(manual["Its access list"]["conf"])
     (folder / "users").write_text("".join(f"{name}:{PASSWORD}\n" for name in ("hub", *gateways)))
     subprocess.run(["mosquitto_passwd", "-U", folder / "users"], check=True)
-    certify = "openssl req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
-    certify += " -subj /CN=central -addext subjectAltName=IP:127.0.0.1"
-    certify += " -keyout central.key -out central.crt"
-    subprocess.run(certify.split(), cwd=folder, check=True, capture_output=True)
-    settings = re.sub(r"/etc/mosquitto(/certs)?", str(folder), manual["The central broker"]["conf"])
-    settings = settings.replace("listener 8883", f"listener {ports[0]} 127.0.0.1")
-    settings = settings.replace("listener 1883", f"listener {ports[1]}")
-    return Broker(settings, *_saving(folder, "central"), port=ports[1], bare=True), *ports
+    settings = manual["The central broker"]["conf"].replace("/etc/mosquitto", str(folder))
+    settings = settings.replace("listener 1883", f"listener {port} 127.0.0.1")
+    return Broker(settings, *_saving(folder, "central"), port=port, bare=True)
 
 
 def gateway_broker(folder, name, port, retry_s=None):
-    """With the manual's bridge, to a port in front of `central_broker(folder)`."""
+    """With the manual's bridge to a port."""
     settings = sections("fleet.md")["A gateway's bridge"]["conf"].replace("gw1", name)
-    settings = settings.replace("central.example.org:8883", f"127.0.0.1:{port}")
-    settings = re.sub(r"/etc/\S+/ca.crt", f"{folder}/central.crt", settings)
+    settings = settings.replace("central.example.org:1883", f"127.0.0.1:{port}")
     if retry_s:
         settings = re.sub(r"restart_timeout \d+", f"restart_timeout {retry_s}", settings)
     return Broker(*_saving(folder, name), settings)

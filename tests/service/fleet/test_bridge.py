@@ -53,20 +53,19 @@ def site(tmp_path):
         (tmp_path / name).mkdir()
     with ExitStack() as stack:
         start, port = stack.enter_context, free_port()
-        central, for_bridges, for_hub = central_broker(tmp_path, "gw", "other")
-        start(central)
-        link, phone = start(Relay(for_bridges)), start(Webhook())
+        central = start(central_broker(tmp_path, "gw"))
+        link, phone = start(Relay(central.port)), start(Webhook())
         local = start(gateway_broker(tmp_path, "gw", link.port, retry_s=1))
         monitor = monitor_table(more='commands = true\nsilent_after = "1h"')
         config = hub_config(
             tmp_path / "hub",
-            for_hub,
+            central.port,
             f'[http]\nport = {port}\n[[notify]]\nurl = "json://{phone.host}/"\n',
             fleet='quiet_after = "3s"',
             mqtt=f'username = "hub"\npassword = "{PASSWORD}"',
         )
         here = start(Listener(local.port, "edged/#"))
-        there = start(Listener(for_hub, "edged/#", login=("hub", PASSWORD)))
+        there = start(Listener(central.port, "edged/#", login=("hub", PASSWORD)))
         start(Daemon(write_config(tmp_path / "gw", local.port, monitors=monitor), command=HURRIED))
         hub = start(Daemon(config, command=HURRIED))
         online(here)
@@ -161,11 +160,10 @@ def test_a_cut_during_an_incident_loses_and_doubles_nothing(site, tmp_path, caps
 
 
 def test_the_access_list_keeps_each_gateway_to_its_own_topics(tmp_path):
-    central, _, port = central_broker(tmp_path, "gw", "other")
     with (
-        central,
-        Listener(port, "edged/#", login=("hub", PASSWORD)) as hub,
-        Listener(port, "edged/#", login=("other", PASSWORD)) as other,
+        central_broker(tmp_path, "gw", "other") as central,
+        Listener(central.port, "edged/#", login=("hub", PASSWORD)) as hub,
+        Listener(central.port, "edged/#", login=("other", PASSWORD)) as other,
     ):
         for topic in ("gw/status", "gw/plant/cmd", "hub/fleet/cmd", "other/a/cmd", "other/status"):
             other.publish(f"edged/{topic}", {}, qos=1)
