@@ -60,7 +60,7 @@ class Watch:
             self._slots.spare = upkeep.roster.gone
         self._trend = Trend()
         self._raised = 0
-        self._heard = False
+        self.has_heard = False
         self._stepped_at: float | None = None
         self._wall = self._checked_at = 0.0
 
@@ -114,7 +114,7 @@ class Watch:
             said += reporter.step(tick, values, away=first <= tick < back)
             result = reporter.result
             self._trend.add(reporter.time or 0.0, result.g, result.alarm)
-            self._heard = self._heard or not np.isnan(values).all()
+            self.has_heard = self.has_heard or not np.isnan(values).all()
             self._raised += result.event is not None and result.event.state == "raised"
         if len(self._slots.spare) > spare:
             self._slots.routes.clear()  # those that were refused may now find room
@@ -215,7 +215,7 @@ class Watch:
         return View(
             name=self.name,
             alarm=engine.alarm.open,
-            heard=self._heard,
+            heard=self.has_heard,
             period_s=bundle.period_s,
             budget_s=engine.bundle.arl0 * bundle.period_s,
             size=learning["streams"] if learning else bundle.size,

@@ -18,6 +18,7 @@ from edged.service.beacon import Beacon
 from edged.service.caveats import log_caveats
 from edged.service.checkpoint import Checkpoints
 from edged.service.downtime import Downtime
+from edged.service.fleet_settings import FLEET
 from edged.service.greeting import Greeting
 from edged.service.health.online import online
 from edged.service.health.problems import is_healthy
@@ -196,8 +197,10 @@ class Daemon:
             "refused": self._connection.given_up,
         }
         problems, wall = self._survey.problems, time.time()
-        models = self._monitors.models(self._downtime.watched_s, wall)
-        status = online(wall, self._rivals.instance, problems, self._tally, unsent, models)
+        monitors = self._monitors.outline(self._downtime.watched_s, wall)
+        monitors |= {FLEET: {"heard": bool(self._hub.rows)}} if self._hub else {}
+        instance, learning = self._rivals.instance, self._monitors.progress()
+        status = online(wall, instance, problems, self._tally, unsent, monitors, learning)
         self._rivals.await_echo(time.monotonic())
         self._publisher.status(status)
 

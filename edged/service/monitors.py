@@ -1,7 +1,6 @@
 """The daemon's monitors: feeding them, and carrying them over a reload or a restart."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -143,21 +142,25 @@ class Monitors:
                 one.watch.add(readings, at)
             self.worth_saving = True
 
-    def models(self, watched_s: Mapping[str, float], wall: float) -> dict[str, dict[str, Payload]]:
-        """Return what each learning monitor has learnt so far, and how each other one is doing."""
-        learning = {name: said for name, one in self.running.items() if (said := one.progress())}
-        fixed, incidents = {}, Counter(self._journal.known.values())
+    def progress(self) -> dict[str, Payload]:
+        """Return what each learning monitor has learnt so far."""
+        return {name: said for name, one in self.running.items() if (said := one.progress())}
+
+    def outline(self, watched_s: Mapping[str, float], wall: float) -> dict[str, Payload]:
+        """Return what a hub needs to know of each monitor, beside what it has learnt."""
+        said: dict[str, Payload] = {}
         for name, one in self.running.items():
-            if name not in learning:
-                bundle, budget_s = one.equipment.bundle, one.equipment.config.false_alarm_every
+            said[name] = {"heard": one.watch.has_heard}
+            bundle, config = one.equipment.bundle, one.equipment.config
+            if not config.learns:
                 age_s = max(round(one.watch.now(wall) - bundle.end_time), 0)
-                allowed = watched_s.get(name, 0.0) / (budget_s or bundle.arl0 * bundle.period_s)
-                fixed[name] = {
+                budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
+                said[name] |= {
                     "model_age_s": age_s if bundle.end_time else None,
-                    "incidents": incidents[name],
-                    "allowed": round(allowed, 1),
+                    "incidents": self._journal.budgeted[name],
+                    "allowed": round(watched_s.get(name, 0.0) / budget_s, 1),
                 }
-        return {"learning": learning, "fixed": fixed}
+        return said
 
     def command(self, name: str, payload: bytes, wall: float) -> Payload:
         """Obey a message on `cmd`, and reply. The reply is also returned."""

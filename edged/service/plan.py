@@ -22,7 +22,7 @@ def plan_of(config: Config, name: str, secrets: Secrets, former: Iterable[str] =
     # By exact topic, as AWS IoT Core replays nothing to a wildcard.
     recall = [
         f"{prefix(name)}{monitor}/{kind}"
-        for monitor in dict.fromkeys([*monitors, *former])
+        for monitor in dict.fromkeys([*monitors, *former, *[FLEET] * bool(config.fleet)])
         for kind in ("alarm", "incidents")
     ]
     filters = list(command_topics(config, name))

@@ -55,7 +55,8 @@ class Publisher:
         self._owed: set[int] = set()  # entries that an earlier session could not get through
         self._said: set[str] = set()  # the topics of our own states in this session
         self._awaited: tuple[int, float] | None = None  # where the disk stands, and since when
-        self._released = 0  # the last entry that no longer waits for the disk
+        self.released = 0
+        """The last entry that no longer waits for the disk."""
         self._stats: deque[tuple[int, str, bytes]] = deque()  # each with the entry before it
 
     def say(self, messages: Iterable[Message]) -> None:
@@ -172,13 +173,13 @@ class Publisher:
         elif self._awaited is None or self._awaited[0] != safe:
             self._awaited = safe, now
         hung = self._awaited and now >= self._awaited[1] + LONGEST_WAIT_FOR_DISK_S
-        self._released = last if hung else safe
+        self.released = last if hung else safe
         if self._journal.delivered < last or self._states:
             self._send_lasting()
         self._send_stats()
 
     def _send_stats(self) -> None:
-        while self._stats and self._stats[0][0] <= self._released:
+        while self._stats and self._stats[0][0] <= self.released:
             _, topic, payload = self._stats.popleft()
             self.unsent_stats += not self._connection.publish(self._prefix + topic, payload)
 
@@ -207,7 +208,7 @@ class Publisher:
             receipted = not entry.topic.endswith(("/incident", "/alarm"))
             if entry.number in self._sent_as:
                 continue
-            if entry.number > self._released:
+            if entry.number > self.released:
                 break
             due.append(entry)
         return due

@@ -62,10 +62,14 @@ def _choose(
     config: Config, path: Path, gateway: str | None, monitor: str | None, keys: dict[str, Any]
 ) -> tuple[str, str]:
     """Return the gateway and the monitor. A hub finds them by the incident, if it is open."""
+    if (long := str(keys["incident"]).split("/"))[2:]:  # as the hub's page and log have it
+        gateway, monitor, keys["incident"] = long[0], long[1], long[-1]
     if gateway != config.name and (gateway or (config.fleet and keys["incident"])):
         found = find_monitor(config.mqtt, gateway, monitor, keys["incident"])
         if found and found[0] != config.name:
             return found
+        if not (found or config.monitors):
+            raise InputError("no gateway has that incident open; for a past one, give --gateway")
         monitor = found[1] if found else monitor
     takers = {one.name: one.commands for one in config.monitors}
     takers |= {FLEET: config.fleet.commands} if config.fleet else {}

@@ -57,6 +57,15 @@ def test_it_keeps_each_incident_whole_and_what_is_still_to_be_sent(tmp_path, sto
     assert again.open_in("plant") == [still_open]
 
 
+def test_it_counts_what_is_against_the_budget_across_a_restart(tmp_path, story):
+    raised = next(one for one in story if one.kind == "incident")
+    streams = [one | {"change": "high"} for one in raised.payload["streams"]]
+    at_limit = raised._replace(payload=raised.payload | {"id": "limit", "streams": streams})
+    saved = stored(opened(tmp_path, [*story, at_limit]).snapshot())
+    (again := opened(tmp_path)).restore(saved)
+    assert again.budgeted == {raised.monitor: 2}
+
+
 def test_entries_are_kept_for_a_cursor_that_lags_behind_the_broker(tmp_path, story):
     first = opened(tmp_path)
     first.move({"slow": Cursor(0, b"{}"), "gone": Cursor(0, b"{}")})

@@ -9,6 +9,7 @@ from edged.service.fleet.commands import Commands
 from edged.service.fleet.fleet import Fleet
 from edged.service.fleet_settings import FleetSettings
 from edged.service.journal.journal import Journal
+from edged.service.notify.agenda import Agenda
 from edged.units import format_time
 from tests.support import schemas
 from tests.support.broker import Broker, free_port
@@ -64,6 +65,7 @@ class ScriptedHub:
 
     def __init__(self, *alive, journal=None, saved=None, version="0.2.0"):
         self.now, self.said, self.dropped, self.sent = 0.0, [], Counter(), []
+        self.agenda = Agenda()
         self.alive = dict.fromkeys(alive, version)
         self.journal = journal or Journal(None, "hub", lambda: None)
         self.fleet = Fleet("hub", FleetSettings(), self.journal, self._say, self._drop)
@@ -103,6 +105,8 @@ class ScriptedHub:
         for message in messages:
             if message.monitor == "fleet":
                 schemas.check(message.topic, message.payload)
+            if message.kind == "incident":
+                self.agenda.hear(message.monitor.replace("/", " "), message.payload, NOW + self.now)
             if message.payload.get("ok", True):
                 self.journal.add(message)
             self.said.append(message)

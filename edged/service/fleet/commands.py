@@ -102,7 +102,7 @@ class Commands:
         wall: float,
     ) -> Message | None:
         gateway = self._fleet.gateways.get(name := gateway_of(monitor))
-        if gateway is None or monitor.partition("/")[2] not in gateway.monitors:
+        if gateway is None or monitor.partition("/")[2] not in gateway.watching:
             raise ValueError("the fleet has no such monitor")
         if command.incident and not command.incident.startswith(f"{monitor}/"):
             raise ValueError("that incident is another monitor's")

@@ -21,9 +21,10 @@ def find_monitor(
         raise InputError(f"no gateway or monitor can be named {printable(wrong)}")
     scope = f"edged/{gateway or '+'}"
     retained = _retained(mqtt, [f"{scope}/status", f"{scope}/{monitor or '+'}/incidents"])
-    version = None
+    status = Status(state="offline")
     with suppress(ValueError):
-        version = Status.model_validate_json(retained.get(f"{scope}/status", b"")).version
+        status = Status.model_validate_json(retained.get(f"{scope}/status", b""))
+    version = status.version
     if is_first_release(version):  # it would ignore the streams named, and act on all
         raise InputError(
             f"{gateway} runs {version}, which sends no reply; upgrade it, or publish pause, "
@@ -36,6 +37,8 @@ def find_monitor(
             listing = Listing.model_validate_json(payload)
             monitors.append((name, rest[0]))
             holders += [(name, rest[0]) for one in listing.open if one.id == incident]
+    if gateway and status.monitors is not None:  # one that is gone leaves its list behind
+        monitors = [(gateway, one) for one in status.monitors if monitor in (None, one)]
     found = holders or (monitors if gateway else [])
     if len(found) > 1:
         names = list_names([" ".join(one) for one in found])

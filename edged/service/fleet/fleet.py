@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from edged.messages import Message, Payload
+from edged.messages import Message, Payload, encode
 from edged.service.fields import is_name
 from edged.service.fleet.absences import Absences
 from edged.service.fleet.gateway import Gateway, Monitor
-from edged.service.fleet.ledger import Ledger
+from edged.service.fleet.ledger import MOST_OPEN, Ledger
 from edged.service.fleet.payloads import (
     KINDS,
     MOST_MONITORS,
@@ -90,13 +90,13 @@ class Fleet:
                 gateway.state = "quiet"
             if gateway.state != state or now - gateway.dropped_at < 2 * _MISBEHAVES_FOR_S:
                 self._changed.add(gateway.name)
-            if gateway.state == "online":
+            if gateway.state == "online" and not gateway.relapsed:
                 self.absences.end(gateway.name, "recovered", wall)
             elif not gateway.forgotten and gateway.is_absent(now, self.settings.quiet_after):
                 self.absences.tell(gateway, self.settings.priority, wall)
         self._looked_at = now if hears else None
         for key in [key for key, at in self._unsettled.items() if now - at >= _SETTLE_S]:
-            self._settle(*key, now)
+            self._settle(*key, now, wall)
         self.sum_up(now, wall)
 
     def sum_up(self, now: float, wall: float) -> None:
@@ -177,10 +177,11 @@ class Fleet:
             return self._refuse(gateway, "fleet_full", topic, now)
         self._changed.add(name)
         if isinstance(said, Status):
-            was = gateway.version, gateway.forgotten
+            was = gateway.version, gateway.forgotten, [*gateway.watching]
             gateway.take_status(said, retained, now, wall, self.settings.quiet_after)
-            if was != (gateway.version, gateway.forgotten):
-                self._unsettled |= {(name, one): now for one in gateway.monitors}
+            if was != (gateway.version, gateway.forgotten, [*gateway.watching]):
+                recorded = (one["monitor"].partition("/")[2] for one in self.ledger.open_at(name))
+                self._unsettled |= {(name, one): now for one in (*gateway.monitors, *recorded)}
                 self.worth_saving = True
         elif kind not in _EVENTS or not gateway.is_repeat(topic.encode() + payload):
             self._take(gateway, monitor, kind, said, now, retained=retained)
@@ -205,11 +206,14 @@ class Fleet:
             return self.replied(f"{gateway.name}/{name}", said)
         monitor = gateway.monitors.setdefault(name, Monitor())
         if isinstance(said, Silent):
+            known = monitor.silent.streams if monitor.silent else []
+            if not self._shares.take_names(gateway.name, len({*said.streams} - {*known}), now):
+                said.streams = [one for one in said.streams if one in known]
             monitor.silent = said
             return
         self._unsettled[gateway.name, name] = now
         if isinstance(said, Listing):
-            monitor.listing, monitor.listing_came_last = said, True
+            gateway.take_listing(name, said, MOST_OPEN)
         elif isinstance(said, Incident) and kind == "incident":
             gateway.forgotten = monitor.listing_came_last = False
             self._record(gateway, name, said, now)
@@ -237,17 +241,23 @@ class Fleet:
 
     def _write(self, gateway: Gateway, message: Message | None, now: float) -> None:
         if message:
-            self._shares.note_written(gateway.name, now)
+            self._shares.note_written(gateway.name, len(encode(message.payload)), now)
             self._say([message])
 
-    def _settle(self, name: str, monitor: str, now: float) -> None:
+    def _settle(self, name: str, monitor: str, now: float, wall: float) -> None:
         """Make the journal agree with what a monitor says is open."""
         del self._unsettled[name, monitor]
         gateway, source = self.gateways.get(name), f"{name}/{monitor}"
-        known = gateway.monitors.get(monitor) if gateway and not gateway.forgotten else None
-        if not (gateway and known and (listing := gateway.listing_of(known))):
+        if gateway is None or gateway.forgotten:
             return
         self._changed.add(name)
+        if gateway.is_rid_of(monitor):
+            its = [one for one in self.ledger.open_at(name) if one["monitor"] == source]
+            return self.ledger.lose_track(its, format_time(round(wall)), "its monitor is gone")
+        if not (
+            (known := gateway.monitors.get(monitor)) and (listing := gateway.listing_of(known))
+        ):
+            return
         alarm = known.alarm if gateway.has_only_alarm(known) else None
         if alarm and not listing.open and f"{source}/{alarm.id}" in self._journal.records:
             self._record(gateway, monitor, alarm, now)

@@ -6,6 +6,7 @@ gateway's flood cannot crowd out the readings of the hub's own monitors either.
 
 import math
 import time
+from collections import deque
 from operator import itemgetter
 from typing import Any
 
@@ -22,6 +23,7 @@ from edged.service.log import log, warn
 from edged.service.mqtt import subscriptions
 from edged.service.mqtt.connection import Connection
 from edged.service.mqtt.reading import Received
+from edged.service.mqtt.session import Session
 from edged.service.mqtt.settings import Secrets
 from edged.service.notify.matters import Conditions
 from edged.service.plan import fleet_plan
@@ -57,6 +59,8 @@ class Hub:
         self.due = 0.0
         """The monotonic time by which `turn` should next be called."""
         self._name, self._publisher, self._tally = name, publisher, tally
+        self._journal, self._cmd = journal, f"{prefix(name)}{FLEET}/cmd"
+        self._owed: deque[tuple[int, Session, list[int]]] = deque()  # each after an entry
         self._connection = Connection(config.mqtt, "", drop=tally.drop)
         self.fleet = fleet = Fleet(name, FleetSettings(), journal, publisher.say, tally.drop)
         self._commands = Commands(fleet, journal, publisher.say, self._connection.publish)
@@ -81,9 +85,12 @@ class Hub:
         self._connection.change(fleet_plan(config, self._name, secrets))
 
     def turn(self, now: float) -> None:
+        while self._owed and self._owed[0][0] <= self._publisher.released:
+            _, session, receipts = self._owed.popleft()
+            session.give_receipts(receipts)
         if now < self.due:
             return
-        connection, own, wall = self._connection, f"{prefix(self._name)}{FLEET}/cmd", time.time()
+        connection, wall = self._connection, time.time()
         while True:
             messages = connection.receive(0.0)
             self._tally.received += len(messages)
@@ -91,14 +98,14 @@ class Hub:
             if len(messages) > _MANY or not all(one[0].endswith("/status") for one in messages):
                 self._hurry_until = now + _HURRY_FOR_S
             for message in messages:
-                if message[0] != own:
-                    self._hear(message, now, wall)
-                elif message[1] and not message[2] and self.fleet.settings.commands:
-                    self.command(FLEET, message[1], lambda _: None)
+                self._hear(message, now, wall)
             if not connection.more or time.monotonic() - now >= _LONGEST_TURN_S:
                 break
-        gather_s = _HURRIED_GATHER_S if now < self._hurry_until else _GATHER_S
-        self.due = now if connection.more else now + gather_s
+        # Only once a checkpoint has their news, so that a kill loses none.
+        if (live := connection.session) and not live.early and (receipts := live.take_receipts()):
+            self._owed.append((self._journal.last, live, receipts))
+        hurried = now < self._hurry_until or self._owed
+        self.due = now if connection.more else now + (_HURRIED_GATHER_S if hurried else _GATHER_S)
 
     def command(self, monitor: str, payload: bytes, answer: Answer) -> None:
         self._commands.give(monitor, payload, answer, time.monotonic(), time.time())
@@ -108,7 +115,10 @@ class Hub:
         session = self._connection.session
         refused = session.subscriptions.refused if session else {}
         hears = session is not None and not refused
-        self.fleet.look(now, time.time(), hears=hears)
+        try:
+            self.fleet.look(now, time.time(), hears=hears)
+        except Exception:
+            self._blame("one that had waited")
         self._commands.give_up(now)
         if self._has_had_a_rush(now) and session:
             session.subscriptions.replay()
@@ -149,8 +159,16 @@ class Hub:
         return is_due
 
     def _hear(self, message: Received, now: float, wall: float) -> None:
+        topic, payload, retained = message
         try:
-            self.fleet.hear(message, now, wall)
-        except Exception:  # a retained one would otherwise end every start
-            self._tally.drop("internal_error", message[0])
-            warn("a message caused an error; please report it", topic=message[0], exc_info=True)
+            if topic != self._cmd:
+                self.fleet.hear(message, now, wall)
+            elif payload and not retained and self.fleet.settings.commands:
+                self.command(FLEET, payload, lambda _: None)
+        except Exception:
+            self._blame(topic)
+
+    def _blame(self, what: str) -> None:
+        """A retained message would otherwise end every start."""
+        self._tally.drop("internal_error", what)
+        warn("a message caused an error; please report it", topic=what, exc_info=True)

@@ -61,22 +61,27 @@ class Ledger:
 
     def news_of_reply(self, monitor: str, reply: Reply) -> Message | None:
         """It tells who did what to an incident."""
-        keys = [
-            key for one in reply.incidents if (key := f"{monitor}/{one}") in self._journal.known
-        ]
-        if not (reply.ok and reply.time and keys):
+        said, journal = reply.model_dump(), self._journal
+        keys = [f"{monitor}/{one}" for one in reply.incidents]
+        told = [one for key in keys for one in journal.records.get(key, {}).get("commands", ())]
+        keys = [key for key in keys if key in journal.known]
+        if not (reply.ok and reply.time and keys) or any(x.items() <= said.items() for x in told):
             return None
-        return Message(monitor, "reply", reply.model_dump() | {"incidents": keys})
+        return Message(monitor, "reply", said | {"incidents": keys})
 
     def end_unlisted(self, monitor: str, listing: Listing, *, came_last: bool) -> None:
-        """A list can overtake the messages before it, or be older than a message after it."""
+        """End what a later list lacks. Two of its arrival, its time and its step must say so.
+
+        Each alone can mislead: a list overtakes, a clock is set back, steps begin again.
+        """
         listed, made = {f"{monitor}/{one.id}" for one in listing.open}, parse_time(listing.time)
         self.lose_track(
             [
                 one
                 for one in self.open_at(gateway_of(monitor))
                 if one["monitor"] == monitor and one["id"] not in listed and listing.is_whole
-                if made >= parse_time(one["raised"]) and (came_last or listing.step > one["step"])
+                if came_last + (made >= parse_time(one["raised"])) + (listing.step > one["step"])
+                > 1
             ],
             listing.time,
             "it has ended, but the message that said how did not arrive",

@@ -14,6 +14,7 @@ from edged.service.notify.matters import (
     silences,
 )
 
+_CAUSE_WITHIN_S = 3.0  # what tells why a stream has left `silent` comes after it
 _GONE = Ending("no longer followed", recovered=False)
 
 
@@ -21,6 +22,7 @@ class FleetLookout:
     def __init__(self, source: str) -> None:
         self._source = source
         self._unwell_since: dict[Key, float] = {}
+        self._named_at: dict[Key, float] = {}
 
     def conditions(
         self, rows: Sequence[Row], deafness: str, priority: Priority, own: Conditions, now: float
@@ -33,7 +35,9 @@ class FleetLookout:
             )
         since = self._unwell_since = {x.key: self._unwell_since.get(x.key, now) for x in unwell}
         found = [one for one in unwell if now - since[one.key] >= BLIND_AFTER_S]
-        found += [one for row in rows if row.silent for one in _silent(row, priority)]
+        found += (silent := [one for row in rows if row.silent for one in _silent(row, priority)])
+        lately = {key: at for key, at in self._named_at.items() if now - at < _CAUSE_WITHIN_S}
+        self._named_at = lately | {one.key: now for one in silent}
         by_name = {row.name: row for row in rows}
 
         def ending(matter: Matter) -> Ending | None:
@@ -45,25 +49,38 @@ class FleetLookout:
                 return own.ending(matter)
             if (row := by_name.get(name)) is None:
                 return _GONE
-            if row.state != "online" or matter.key in since:
+            if monitor and monitor not in row.monitors and row.state == "online":
+                return Ending("no longer watched", recovered=False)
+            if row.state != "online" or matter.key in since or matter.key in self._named_at:
                 return None
-            if matter.kind == "blind":
-                # Just after a restart it has no problem yet, which must not pass for good news.
-                sees = not row.blinding and now - row.online_at >= BLIND_AFTER_S
-                return Ending("watching again", recovered=True) if sees else None
-            if (silent := row.silences.get(monitor)) is None:
-                return None
-            if not matter.name:
-                return Ending("fewer streams are silent", recovered=False)
-            is_whole = silent.count <= len(silent.streams)
-            return Ending("no longer silent", recovered=True) if is_whole else None
+            if matter.kind == "silent":
+                return _end_of_silence(row, monitor, matter.name)
+            # Just after a restart it has no problem yet, which must not pass for good news.
+            is_blind = any(one.monitor in (None, monitor) for one in row.blinding)
+            sees = not is_blind and now - row.online_at >= BLIND_AFTER_S
+            return Ending("watching again", recovered=True) if sees else None
 
         return Conditions({**own.present, **{one.key: one for one in found}}, ending)
 
 
+def _end_of_silence(row: Row, monitor: str, stream: str) -> Ending | None:
+    if (silent := row.silences.get(monitor)) is None:
+        return None
+    if not stream:
+        return Ending("fewer streams are silent", recovered=False)
+    if row.paused or hash(stream) in row.shelved.get(monitor, ()):
+        return Ending("shelved or paused", recovered=False)
+    if silent.count > len(silent.streams):
+        return Ending("no longer named, as too many are silent", recovered=False)
+    return Ending("no longer silent", recovered=True)
+
+
 def _unwell(row: Row, priority: Priority) -> Iterator[Matter]:
-    if told := [one for one in row.blinding if not (row.silent and one.cause in UNHEARD)]:
-        yield Matter("blind", row.name, "", priority, f"{row.name}: {told[0].text}")
+    for one in reversed(row.blinding):  # of one monitor's, the first is told
+        silent = row.silences.get(one.monitor or "")
+        if not (one.cause in UNHEARD and silent and silent.count):
+            source = f"{row.name} {one.monitor}" if one.monitor else row.name
+            yield Matter("blind", source, "", priority, f"{row.name}: {one.text}")
 
 
 def _silent(row: Row, priority: Priority) -> Iterator[Matter]:

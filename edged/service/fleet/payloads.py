@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from edged.incidents.events import PRIORITIES, News
-from edged.messages import Payload
+from edged.messages import MOST_STREAMS, Payload
 from edged.service.fields import Name
 from edged.text import printable
 from edged.units import format_time, parse_time
 
 MOST_MONITORS, MOST_NAMES = 100, 20
-_MOST_LISTED, _MOST_PROBLEMS = 100, 10
+_MOST_LISTED, _STREAMS_OF_EACH, _MOST_PROBLEMS = 100, 5, 10
 _LONGEST_NAME, _LONGEST_TEXT = 200, 500
 _LAST_TIME = 2.5e11  # in any zone, still before the year 10000
 
@@ -85,6 +85,8 @@ class Incident(BaseModel):
         text = self.text.removeprefix(f"{gateway} ").removeprefix(f"{monitor}: ")
         blank = {"since": self.raised or self.time, "value": None, "expected": None}
         streams = said["streams"] or [_Stream(name=monitor).model_dump(exclude_none=True)]
+        if self.state == "cleared":
+            said.setdefault("reason", "unknown")
         return said | {
             "id": f"{gateway}/{monitor}/{self.id}",
             "text": f"{gateway} {monitor}: {text}",
@@ -95,14 +97,22 @@ class Incident(BaseModel):
         }
 
 
+class _Listed(Incident):
+    streams: Annotated[list[_Stream], _first(_STREAMS_OF_EACH)]
+
+
+class _Shelved(BaseModel):
+    name: _Label
+
+
 class Listing(BaseModel):
     """A message on `incidents`."""
 
     time: _Time
-    open: Annotated[list[Incident], _first(_MOST_LISTED)]
+    open: Annotated[list[_Listed], _first(_MOST_LISTED)]
     step: _Count = 0
     count: _Count = 0
-    shelved: Annotated[int, BeforeValidator(lambda all: isinstance(all, list) and len(all))] = 0
+    shelved: Annotated[list[_Shelved], _first(MOST_STREAMS)] = []
     paused: Annotated[bool, BeforeValidator(bool)] = False
 
     @classmethod
@@ -134,6 +144,7 @@ class Reply(BaseModel):
 
 class Problem(BaseModel):
     cause: _Word
+    monitor: Name | None = None
     text: _Text
 
 
@@ -141,8 +152,9 @@ class Model(BaseModel):
     """How old a monitor's model is, and how it keeps its budget."""
 
     model_age_s: _Amount | None = None
-    incidents: _Amount = 0.0
-    allowed: _Amount = 0.0
+    incidents: _Amount | None = None
+    allowed: _Amount | None = None
+    heard: bool = True
     streams: _Count = 0
     watched: _Count = 0
 
@@ -154,7 +166,7 @@ class Status(BaseModel):
     healthy: bool | None = None
     problems: Annotated[list[Problem], _first(_MOST_PROBLEMS)] = []
     learning: Annotated[dict[Name, Model], Field(max_length=MOST_MONITORS)] = {}
-    fixed: Annotated[dict[Name, Model], Field(max_length=MOST_MONITORS)] = {}
+    monitors: Annotated[dict[Name, Model], Field(max_length=MOST_MONITORS)] | None = None
 
 
 Said = Incident | Listing | Silent | Reply | Status

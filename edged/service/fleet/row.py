@@ -44,10 +44,11 @@ class Row:
     model_age_s: float | None
     incidents: float | None
     allowed: float | None
-    monitors: int
+    monitors: frozenset[str]
+    waiting: bool
     learning: bool
     paused: bool
-    shelved: int
+    shelved: Mapping[str, frozenset[int]]
     misbehaves: bool
     is_first_release: bool
     urgency: tuple[bool, int]
@@ -56,13 +57,15 @@ class Row:
 
     @classmethod
     def of(cls, gateway: Gateway, still_open: Sequence[Record], *, misbehaves: bool) -> "Row":
-        status, monitors, is_online = gateway.status, gateway.monitors, gateway.state == "online"
+        status, is_online = gateway.status, gateway.state == "online"
+        monitors = {key: one for key, one in gateway.monitors.items() if key in gateway.watching}
         learners = [*status.learning.values()] if status else []
-        models = [*learners, *status.fixed.values()] if status else []
+        models = [*learners, *(status.monitors or {}).values()] if status else []
+        counts = [one.incidents for one in models if one.incidents is not None]
         ages = [one.model_age_s for one in models if one.model_age_s is not None]
         listings = [one for one in map(gateway.listing_of, monitors.values()) if one]
         silences = {name: one.silent for name, one in monitors.items() if one.silent}
-        unlisted = sum(max(one.count, len(one.open)) for one in listings if not one.is_whole)
+        listed = 0 if all(x.is_whole for x in listings) else sum(x.count for x in listings)
         row = cls(
             name=gateway.name,
             state=gateway.state,
@@ -71,16 +74,17 @@ class Row:
             online_at=gateway.online_at,
             healthy=status.healthy if status and is_online else False,
             problems=status.problems if status and is_online else (),
-            open=max(len(still_open), unlisted),
+            open=max(len(still_open), listed),
             silent=sum(one.count for one in silences.values()),
             silences=silences,
             model_age_s=max(ages, default=None),
-            incidents=round(sum(one.incidents for one in models), 1) if models else None,
-            allowed=round(sum(one.allowed for one in models), 1) if models else None,
-            monitors=len(monitors),
+            incidents=round(sum(counts), 1) if counts else None,
+            allowed=round(sum(one.allowed or 0 for one in models), 1) if counts else None,
+            monitors=frozenset(gateway.watching),
+            waiting=not all(one.heard for one in models),
             learning=any(2 * one.watched <= one.streams for one in learners),
             paused=any(one.paused for one in listings),
-            shelved=sum(one.shelved for one in listings),
+            shelved={name: one.shelved for name, one in monitors.items() if one.shelved},
             misbehaves=misbehaves,
             is_first_release=gateway.is_first_release,
             urgency=min(map(urgency, still_open), default=(False, 0)),
@@ -151,8 +155,13 @@ class Row:
         if self.paused:
             yield Remark("paused", "A monitor is paused.")
         if not self.monitors and self.state == "online":
-            yield Remark("waiting", "It has told of no monitor.")
+            yield Remark("waiting", "It has no monitor, or has told of none.")
+        if self.waiting and self.state == "online":
+            yield Remark("waiting", "A monitor has had no reading yet.")
         if self.learning:
             yield Remark("learning", "A monitor is still learning most of its streams.")
         if self.shelved:
-            yield Remark("shelved", f"{counted(self.shelved, 'stream')} shelved or paused.")
+            yield Remark(
+                "shelved",
+                f"{counted(sum(map(len, self.shelved.values())), 'stream')} shelved or paused.",
+            )

@@ -7,6 +7,7 @@ from edged.service.mqtt.reading import Received
 
 # Entries in the journal: room for what piles up in an outage, and then a trickle.
 BURST, _ENTRIES_A_SECOND = 1000.0, 1.0
+_BYTES_AN_ENTRY = 2000  # a larger one counts as several
 _STATES_A_LOOK, _EVENTS_A_LOOK = 50, 2000
 _MOST_HELD, _MOST_HELD_BYTES = 400, 4 << 20
 
@@ -22,8 +23,15 @@ class Shares:
     def may_write(self, gateway: str, now: float) -> bool:
         return self._left(gateway, now) >= 1
 
-    def note_written(self, gateway: str, now: float) -> None:
-        self._entries[gateway] = self._left(gateway, now) - 1, now
+    def note_written(self, gateway: str, size: int, now: float) -> None:
+        self._entries[gateway] = self._left(gateway, now) - max(size / _BYTES_AN_ENTRY, 1), now
+
+    def take_names(self, gateway: str, count: int, now: float) -> bool:
+        """Each silent stream that is named is a matter for notices. Half is kept for incidents."""
+        if (left := self._left(gateway, now) - count) < BURST / 2 and count:
+            return False
+        self._entries[gateway] = left, now
+        return True
 
     def may_read_event(self, gateway: str, now: float) -> bool:
         self._events[gateway] += 1

@@ -16,7 +16,8 @@ def online(
     problems: Sequence[Problem],
     tally: Tally,
     unsent: Mapping[str, int],
-    models: Mapping[str, Mapping[str, Payload]],
+    monitors: Mapping[str, Payload],
+    learning: Mapping[str, Payload],
 ) -> Payload:
     problems = [one for one in problems if one.cause != "not_connected"]
     return {
@@ -30,4 +31,5 @@ def online(
         "readings": tally.readings,
         "dropped": dict(tally.dropped),
         "unsent": unsent,
-    } | {kind: some for kind, some in models.items() if some}
+        "monitors": monitors,
+    } | ({"learning": learning} if learning else {})

@@ -6,6 +6,7 @@ checkpoint holds it too, which keeps the two in step whenever the daemon is kill
 
 import json
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -16,7 +17,15 @@ from edged.files import TooNew
 from edged.messages import Message, Payload, encode
 from edged.service.background import in_background
 from edged.service.journal import database
-from edged.service.journal.records import Cursor, Entry, Record, concerned, with_message
+from edged.service.journal.records import (
+    Cursor,
+    Entry,
+    Record,
+    concerned,
+    gateway_of,
+    is_at_limits,
+    with_message,
+)
 from edged.service.log import log, warn
 
 MOST_WAITING_BYTES = 8 << 20
@@ -38,6 +47,9 @@ class Journal:
         """Of the open incidents and the latest, oldest first."""
         self.known: dict[str, str] = {}
         """The monitor of many more incidents, by their id."""
+        self.budgeted: Counter[str] = Counter()
+        """How many incidents each of our own monitors has raised against its budget."""
+        self._cleared: dict[str, None] = {}  # of the records, in the order of their ends
         self.retained: dict[str, Payload] = {}
         """The last payload on each retained topic."""
         self.cursors: dict[str, Cursor] = {}
@@ -57,6 +69,9 @@ class Journal:
     def add(self, message: Message) -> None:
         if self._unread and not self.last:  # any number will do that the file cannot have reached
             self.last = self.delivered = self._stored = self._cursor = time.time_ns() // 10**6
+        monitor, kind, said = message
+        if kind == "incident" and said["state"] == "raised" and not gateway_of(monitor):
+            self.budgeted[monitor] += not is_at_limits(said)
         self._take(Entry(self.last + 1, message.topic, encode(message.payload)), message)
 
     def undelivered(self) -> Iterator[Entry]:
@@ -117,7 +132,8 @@ class Journal:
 
     def snapshot(self) -> dict[str, Any]:
         entries = [list(one) for one in self._waiting if one.number > self._stored]
-        return {"last": self.last, "delivered": self.delivered, "entries": entries}
+        places = {"last": self.last, "delivered": self.delivered}
+        return places | {"entries": entries, "budgeted": dict(self.budgeted)}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take the entries that reached a checkpoint but not the file. Some have no number yet."""
@@ -125,6 +141,7 @@ class Journal:
             if number is None or number > self.last:
                 entry = Entry(number or self.last + 1, topic, payload)
                 self._take(entry, Message.on(topic, json.loads(payload)))
+        self.budgeted = Counter({key: int(n) for key, n in saved.get("budgeted", {}).items()})
         self.last = max(self.last, int(saved["last"]))
         self.deliver_up_to(int(saved["delivered"]))
 
@@ -135,6 +152,7 @@ class Journal:
             stored = database.load(self._path, _LATEST, _KNOWN)
             messages = [Message.on(one.topic, json.loads(one.payload)) for one in stored.entries]
             self.records = {record["id"]: record for record in stored.records}
+            self._cleared = {key: None for key, one in self.records.items() if one["cleared"]}
         except Exception as error:  # a damaged file can hold anything
             self._give_up(error, "cannot read the journal")
             self._unread = self._path is not None and not self._set_aside
@@ -156,9 +174,10 @@ class Journal:
         for identity in concerned(message):
             if record := with_message(self.records.get(identity), message):
                 self.records[identity], self.known[identity] = record, message.monitor
-        cleared = [key for key, one in self.records.items() if one["cleared"]]
-        for identity in cleared[:-_LATEST]:
-            del self.records[identity]
+                self._cleared.pop(identity, None)
+                self._cleared |= {identity: None} if record["cleared"] else {}
+        for identity in list(self._cleared)[:-_LATEST]:
+            del self.records[identity], self._cleared[identity]
         if len(self.known) > _KNOWN + len(self.records):
             del self.known[next(key for key in self.known if key not in self.records)]
         if self._bytes > MOST_WAITING_BYTES:

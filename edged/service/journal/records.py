@@ -38,6 +38,11 @@ def was_told(record: Record, command: str) -> bool:
     return any(one["command"] == command for one in record["commands"])
 
 
+def is_at_limits(incident: Payload) -> bool:
+    """Fixed limits are outside the budget."""
+    return all(one["change"] in ("high", "low") for one in incident["streams"])
+
+
 def urgency(record: Record) -> tuple[bool, int]:
     """The most pressing sorts first."""
     return "acknowledged" in record, -PRIORITIES.index(record["priority"])

@@ -28,11 +28,18 @@ class PlainClient(GatheringClient):
     """Reads as paho does."""
 
     def prepare(self, largest_payload: int, drop: Callable[[str, str], None]) -> None:
+        self._holds_receipts = False
         self.more = False
         """The last `read` stopped before the socket was empty."""
+        self.unacknowledged: list[int] = []
+        """The numbers of the messages at QoS 1, once `hold_receipts` has been called."""
         self._largest, self._drop = largest_payload, drop
         self._messages: list[Received] = []
         self.on_message = self._take
+
+    def hold_receipts(self) -> None:
+        self._holds_receipts = True
+        self.manual_ack_set(True)
 
     def read(self) -> list[Received]:
         """Return some of the waiting messages. Raise an OSError if the connection has failed."""
@@ -47,6 +54,8 @@ class PlainClient(GatheringClient):
         return messages
 
     def _take(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
+        if message.qos and self._holds_receipts:
+            self.unacknowledged.append(message.mid)
         try:
             topic = message.topic
         except UnicodeDecodeError:

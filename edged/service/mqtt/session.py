@@ -131,6 +131,15 @@ class Session:
         """Return None if the connection has no room for it."""
         return None if self.ended else self.outbox.put(topic, payload, qos, retain)
 
+    def take_receipts(self) -> list[int]:
+        """The broker keeps what has come on the `kept` filters until it is given these."""
+        numbers, self._client.unacknowledged = self._client.unacknowledged, []
+        return numbers
+
+    def give_receipts(self, numbers: Sequence[int]) -> None:
+        for number in () if self.ended else numbers:
+            self._client.ack(number, 1)
+
     def together(self) -> AbstractContextManager[None]:
         """Let the broker read all that is published meanwhile, or none, as far as we can."""
         return self._client.together()
@@ -175,6 +184,8 @@ class Session:
             reconnect_on_failure=False,
         )
         client.prepare(plan.largest_payload, drop)
+        if plan.kept:
+            client.hold_receipts()
         client.max_inflight_messages_set(0)  # the outbox sees to it
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.ws_set_options(mqtt.websocket_path)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from edged.messages import Payload, encode
 
 _LISTS = ("streams", "shelved", "incidents", "ignored", "problems", "gateways")
-_WORDS = ("text", "note", "learning", "fixed")
+_WORDS = ("text", "note", "learning", "monitors")
 _SHORTEST_TEXT = 60
 
 

@@ -1,7 +1,7 @@
 """From a report to a notice, for a person with a phone."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from edged.incidents.events import PRIORITIES, Priority
 from edged.service.http_settings import Http
@@ -62,7 +62,9 @@ def notice(report: Report, gateway: str, link: Link) -> Notice:
         key = (matter.source, matter.priority, one.word, one.ending) if alike else matter.key
         groups.setdefault(key, []).append(one)
     is_digest, linked = len(groups) > 1, len(groups) <= _MOST_LINKS
-    lines = [_line(some, link if linked else None, is_digest) for some in groups.values()]
+    lines = [
+        _line(some, link if linked else None, is_digest) for some in _in_turns(groups.values())
+    ]
     if rest := sum(one.matters for one in lines[_MOST_LINES:]) + report.left_out:
         lines = [*lines[:_MOST_LINES], Line(f"And {rest:,} more.", matters=rest)]
     pressing = [one.matter.priority for one in points if one.word != "ended"]
@@ -84,6 +86,18 @@ def _place(point: Point) -> tuple[int, int, bool, bool]:
     matter = point.matter
     rank = -PRIORITIES.index(matter.priority)
     return _ORDER.get(point.word, 0), rank, point.word == "passed", matter.kind != "blind"
+
+
+def _in_turns(groups: Iterable[list[Point]]) -> list[list[Point]]:
+    """There may be room for only the first, and one gateway's many must not hide another's."""
+    turns: Counter[tuple[int, str]] = Counter()
+
+    def place(points: list[Point]) -> tuple[int, int]:
+        order, gateway = _place(points[0])[0], points[0].matter.source.partition(" ")[0]
+        turns[order, gateway] += 1
+        return order, turns[order, gateway]
+
+    return sorted(groups, key=place)
 
 
 def _heading(point: Point) -> str:

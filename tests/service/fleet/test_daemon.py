@@ -2,6 +2,7 @@
 
 import csv
 import json
+import subprocess
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -9,11 +10,12 @@ import pytest
 from playwright.sync_api import expect
 
 from edged.cli import main
+from edged.service.journal import database
 from tests.service.fleet.test_bridge import HURRIED
 from tests.service.web.test_flows import PHONE, press
 from tests.support.broker import free_port, needs_mosquitto, wait_until
 from tests.support.browser import chromium, needs_chromium, visit
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, after
 from tests.support.fleet import ABSENCE, SUMMARY, hub_config, incident, listing, silent, status
 from tests.support.gateway import Plant, monitor_table, state_is, write_bundle
 from tests.support.statuses import fetch, fetch_json
@@ -106,6 +108,28 @@ def test_what_comes_while_it_is_stopped_arrives_even_behind_a_huge_message(hub, 
     hub.say("gw3/status", status())
     hub.rows(lambda rows: "gw3" in rows)
     assert fetch_json(f"{hub.url}page.json")["dropped"] == {}
+
+
+def test_a_kill_amid_a_backlog_loses_none_of_it(hub, tmp_path):
+    hub.daemon.stop()
+    for number in range(100):
+        hub.say("gw1/plant/incident", incident(f"n{number}"))
+        hub.say("gw1/plant/incident", incident(f"n{number}", "cleared", 50))
+    dying = """
+import os
+from edged.service.fleet.hub import Hub
+Hub.turn = lambda self, now, turn=Hub.turn: turn(self, now) or self._journal.last and os._exit(9)
+"""
+    assert (
+        subprocess.run([*after(dying), "run", "--config", hub.config], timeout=60).returncode == 9
+    )
+    hub.daemon.start()
+    path = database.path_in(tmp_path / "state", "hub")
+
+    def reasons():
+        return [one["reason"] for one in database.records(path)] if path.exists() else []
+
+    wait_until(lambda: reasons() == ["recovered"] * 100, what=reasons)
 
 
 def test_after_a_flood_it_asks_for_what_the_broker_may_have_dropped(hub, broker):

@@ -122,7 +122,9 @@ def test_no_gateway_is_normal_once_the_hubs_loop_stands_still(hub):
 
 
 def test_a_row_sums_its_monitors():
-    fixed = {"fixed": {"line": {"model_age_s": 90000, "incidents": 2, "allowed": 0.5}}}
+    fixed = {
+        "monitors": {"plant": {}, "line": {"model_age_s": 90000, "incidents": 2, "allowed": 0.5}}
+    }
     hub = ScriptedHub().hear("gw1/status", status(**fixed))
     hub.hear("gw1/plant/silent", silent("a", "b")).hear("gw1/line/silent", silent("c", count=40))
     row = hub.run(1).row("gw1")
@@ -146,7 +148,7 @@ REPLY = {"command": "ack", "ok": True, "text": "Done.", "time": "2026-01-01", "i
 SOUND = {
     "status": status(problems=[{"cause": "stalled", "text": "It has stalled."}]),
     "plant/incident": incident("a", "updated", 20, acknowledged={"by": "me"}),
-    "plant/alarm": incident("a"),
+    "plant/alarm": incident("a", "cleared"),
     "plant/incidents": listing(incident("b"), shelved=[{"name": "a"}]),
     "plant/silent": silent("a"),
     "plant/reply": REPLY,
@@ -159,6 +161,8 @@ def spoilt(data, value):
     key = data.draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
     copy = value.copy()
     copy[key] = spoilt(data, value[key])
+    if data.draw(st.integers(0, 3)) == 0:
+        del copy[key]
     return copy
 
 
@@ -230,5 +234,68 @@ def test_only_a_gateway_that_is_online_can_end_a_silence_or_a_problem(hub):
     hub.hear("gw1/plant/silent", silent()).hear("gw1/status", OFFLINE)
     assert [*map(conditions(61).ending, (blind, door))] == [None, None]
     hub.alive["gw1"] = "0.2.0"
-    assert (conditions(62).ending(blind), conditions(62).ending(door).recovered) == (None, True)
+    assert (conditions(64).ending(blind), conditions(64).ending(door).recovered) == (None, True)
     assert conditions(hub.now + 61).ending(blind).recovered
+
+
+def test_a_silence_that_ends_without_a_reading_is_no_good_news():
+    hub, lookout = ScriptedHub(), FleetLookout("hub fleet")
+
+    def conditions(*monitors, **more):
+        hub.hear("gw1/status", status(NOW + hub.now, monitors={x: {} for x in monitors}, **more))
+        nothing = Conditions({}, lambda _: None)
+        return lookout.conditions(hub.run(1).fleet.rows, "", "normal", nothing, hub.now)
+
+    for name in "abc":
+        hub.hear(f"gw1/{name}/silent", silent("door"))
+    stalled = [{"cause": "stalled", "monitor": name, "text": "Stalled."} for name in "ad"]
+    for _ in range(61):
+        matters = conditions(*"abcd", healthy=False, problems=stalled).present.values()
+    blind, *doors = matters
+    assert (blind.source, len(doors)) == ("gw1 d", 3)
+    hub.hear("gw1/a/silent", silent()).hear("gw1/b/silent", silent())
+    hub.hear("gw1/c/silent", silent("gate", count=30))
+    assert [*map(conditions(*"abcd").ending, doors)] == [None] * 3
+    hub.hear("gw1/a/incidents", listing(shelved=[{"name": "door"}])).run()
+    assert [ending.recovered for ending in map(conditions(*"acd").ending, doors)] == [False] * 3
+
+
+def test_a_monitor_that_is_gone_takes_its_incident_and_is_not_normal():
+    hub, lists = ScriptedHub(), ("gw1/plant/incidents", listing(incident("a")))
+    hub.hear("gw1/status", status(monitors={"plant": {}})).hear(*lists).run()
+    hub.hear("gw1/status", status(monitors={})).run().hear(*lists, retained=True).run()
+    assert (hub.story("gw1/plant"), hub.row("gw1").tone) == (["raised", "replaced"], "waiting")
+    hub.hear("gw1/status", status(monitors={"line": {"heard": False}})).run()
+    assert hub.row("gw1").tone == "waiting"
+    assert hub.command("gw1/line", "pause") == []
+    assert not hub.command("gw1/plant", "pause")[0]["ok"]
+
+
+def test_an_older_status_from_a_brokers_saved_state_revives_nobody(hub):
+    del hub.alive["gw1"]
+    hub.run(100).hear("gw1/status", status(NOW - 600)).run(100)
+    assert hub.story("fleet") == ["raised"]
+    for second in range(2):  # it is back, with a clock that has lost an hour
+        hub.hear("gw1/status", status(NOW - 3600 + second)).run(5)
+    assert hub.story("fleet") == ["raised", "recovered"]
+
+
+def test_a_gateway_that_keeps_crashing_is_one_incident(hub):
+    del hub.alive["gw1"]
+    for _ in range(20):
+        hub.hear("gw1/status", OFFLINE).run(7).hear("gw1/status", status(NOW + hub.now)).run(1)
+    assert hub.story("fleet") == ["raised"]
+    hub.alive["gw1"] = "0.2.0"
+    assert hub.run(15).story("fleet") == ["raised", "recovered"]
+
+
+def test_ever_new_names_and_long_lists_are_not_all_kept(hub):
+    named = set()
+    for turn in range(100):
+        hub.hear("gw1/plant/silent", silent(*(f"{turn}-{n}" for n in range(20)))).run(1)
+        named |= {*hub.row("gw1").silences["plant"].streams}
+    assert len(named) < 700
+    for number in range(5):
+        hub.hear(f"gw1/m{number}/incidents", listing(*(incident(f"n{n}") for n in range(100))))
+    kept = [one.listing for one in hub.fleet.gateways["gw1"].monitors.values()]
+    assert (sum(len(one.open) for one in kept), hub.run().row("gw1").open) == (200, 500)

@@ -12,8 +12,10 @@ from edged.service.fleet.ledger import MOST_OPEN
 from edged.service.fleet.shares import BURST
 from edged.service.journal import database
 from edged.service.journal.journal import Journal
+from edged.service.notify.wording import notice
 from tests.support.fleet import ScriptedHub, incident, listing, status
 from tests.support.statuses import Scene
+from tests.support.timelines import NOW
 from tests.test_release_0_1 import FIXTURES, PINS
 
 PLANT = "gw1/plant"
@@ -205,3 +207,38 @@ def test_the_sample_of_a_hubs_journal_opens_whole(tmp_path):
         ("fleet", "recovered"),
     ]
     assert len(hub.story(PLANT)) == 1
+
+
+def test_large_messages_use_up_a_share_before_the_journal_has_to_shed(hub):
+    streams = [{"name": "é" * 200 + str(n), "unit": "é" * 200} for n in range(20)]
+    hub.hear("gw2/plant/incident", incident("a"))
+    for number in range(900):
+        hub.hear(INCIDENT, incident(f"n{number}", "cleared", streams=streams))
+    assert (hub.journal.shed, next(hub.journal.after(0)).topic) == (0, "gw2/plant/incident")
+
+
+def test_one_gateways_many_incidents_hide_no_others_from_a_notice(hub):
+    for number in range(100):
+        hub.hear(INCIDENT, incident(f"n{number}", priority="high"))
+    hub.hear("gw2/plant/incident", incident("a"))
+    hub.hear("gw2/plant/incident", incident("a", "cleared", reason=None))
+    lines = notice(hub.agenda.due(NOW + 60), "hub", lambda _: "").lines
+    assert "gw2 plant" in lines[1].text
+
+
+def test_an_old_incident_is_not_reopened_after_many_others_have_ended(hub):
+    hub.hear(INCIDENT, incident("a")).hear(INCIDENTS, listing(incident("a"))).run()
+    for number in range(150):
+        hub.hear("gw2/plant/incident", incident(f"n{number}", "cleared"))
+    assert hub.hear(INCIDENT, incident("a", "cleared", 50)).run().story(PLANT)[1:] == ["recovered"]
+
+
+def test_a_clock_that_is_set_back_keeps_nothing_open(hub):
+    hub.hear(INCIDENT, incident("a")).hear(INCIDENTS, listing(step=50, start=NOW - 3600))
+    assert hub.run().story(PLANT) == ["raised", "replaced"]
+
+
+def test_a_reply_that_comes_again_after_a_restart_is_kept_once(hub, said):
+    play(hub, said)
+    play(ScriptedHub("gw1", journal=hub.journal), [one for one in said if one.kind == "reply"])
+    assert sum(len(one["commands"]) for one in hub.journal.records.values()) == 1

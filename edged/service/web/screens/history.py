@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from edged.messages import Payload
-from edged.service.journal.records import Record, was_told
+from edged.service.journal.records import Record, is_at_limits, was_told
 from edged.service.web.screens.parts import concerns, incident_in_brief, number_in
 from edged.service.web.screens.streams import matches, words_in
 from edged.service.web.status import Health, Status
@@ -59,8 +59,7 @@ def screen(health: Health, now: float, query: Mapping[str, str]) -> Payload:
 
 
 def _kind(record: Record) -> str:
-    """Fixed limits are outside the budget."""
-    if all(one["change"] in ("high", "low") for one in record["streams"]):
+    if is_at_limits(record):
         return "limit"
     return "false" if was_told(record, "false") else "other"
 
