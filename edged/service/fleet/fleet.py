@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from edged.messages import Message, Payload, encode
+from edged.messages import Message, Payload
 from edged.service.fields import is_name
 from edged.service.fleet.absences import Absences
 from edged.service.fleet.gateway import Gateway, Monitor
@@ -48,14 +48,15 @@ class Fleet:
         self.gateways: dict[str, Gateway] = {}
         self.rows: tuple[Row, ...] = ()
         """Worst first, as of the last look."""
-        self.ledger, self.absences = Ledger(journal, say), Absences(name, journal, say)
+        self._shares = Shares()
+        self.ledger = Ledger(journal, say, self._shares, self._refuse)
+        self.absences = Absences(name, journal, say)
         self.replied: Callable[[str, Reply], None] = lambda monitor, reply: None
         self.worth_saving = False
         self._name, self._journal, self._say, self._drop = name, journal, say, drop
         self._rows: dict[str, Row] = {}
         self._changed: set[str] = set()
         self._unsettled: dict[tuple[str, str], float] = {}  # gateway and monitor, since when
-        self._shares = Shares()
         self._looked_at: float | None = None  # None while we cannot hear
         self._listed = -1
 
@@ -95,8 +96,11 @@ class Fleet:
             elif not gateway.forgotten and gateway.is_absent(now, self.settings.quiet_after):
                 self.absences.tell(gateway, self.settings.priority, wall)
         self._looked_at = now if hears else None
-        for key in [key for key, at in self._unsettled.items() if now - at >= _SETTLE_S]:
-            self._settle(*key, now, wall)
+        for name, monitor in [key for key, at in self._unsettled.items() if now - at >= _SETTLE_S]:
+            self._changed.add(name)
+            known = self.gateways.get(name)
+            if not known or known.forgotten or self.ledger.settle(known, monitor, now, wall):
+                del self._unsettled[name, monitor]
         self.sum_up(now, wall)
 
     def sum_up(self, now: float, wall: float) -> None:
@@ -202,7 +206,7 @@ class Fleet:
         self, gateway: Gateway, name: str, kind: str, said: Said, now: float, *, retained: bool
     ) -> None:
         if isinstance(said, Reply):
-            self._write(gateway, self.ledger.news_of_reply(f"{gateway.name}/{name}", said), now)
+            self.ledger.take_reply(gateway, name, said, now)
             return self.replied(f"{gateway.name}/{name}", said)
         monitor = gateway.monitors.setdefault(name, Monitor())
         if isinstance(said, Silent):
@@ -216,56 +220,11 @@ class Fleet:
             gateway.take_listing(name, said, MOST_OPEN)
         elif isinstance(said, Incident) and kind == "incident":
             gateway.forgotten = monitor.listing_came_last = False
-            self._record(gateway, name, said, now)
+            self.ledger.take(gateway, name, said, now)
         elif isinstance(said, Incident):
             monitor.alarm = said
             if gateway.is_first_release and not (retained or gateway.forgotten):
-                self._record(gateway, name, said, now)
-
-    def _record(
-        self, gateway: Gateway, monitor: str, incident: Incident, now: float, listed: bool = False
-    ) -> bool:
-        """Say whether the journal now has it."""
-        said = incident.payload(gateway.name, monitor)
-        record = self._journal.records.get(said["id"])
-        if gateway.is_first_release and record and "acknowledged" in record:  # here, that is
-            said["acknowledged"] = record["acknowledged"]
-        news = self.ledger.news(f"{gateway.name}/{monitor}", said, listed=listed)
-        if news and not self.ledger.has_room_for(news):
-            self._refuse(gateway, "fleet_full", said["id"], now)
-        elif news and not self._shares.may_write(gateway.name, now):
-            return False
-        else:
-            self._write(gateway, news, now)
-        return True
-
-    def _write(self, gateway: Gateway, message: Message | None, now: float) -> None:
-        if message:
-            self._shares.note_written(gateway.name, len(encode(message.payload)), now)
-            self._say([message])
-
-    def _settle(self, name: str, monitor: str, now: float, wall: float) -> None:
-        """Make the journal agree with what a monitor says is open."""
-        del self._unsettled[name, monitor]
-        gateway, source = self.gateways.get(name), f"{name}/{monitor}"
-        if gateway is None or gateway.forgotten:
-            return
-        self._changed.add(name)
-        if gateway.is_rid_of(monitor):
-            its = [one for one in self.ledger.open_at(name) if one["monitor"] == source]
-            return self.ledger.lose_track(its, format_time(round(wall)), "its monitor is gone")
-        if not (
-            (known := gateway.monitors.get(monitor)) and (listing := gateway.listing_of(known))
-        ):
-            return
-        alarm = known.alarm if gateway.has_only_alarm(known) else None
-        if alarm and not listing.open and f"{source}/{alarm.id}" in self._journal.records:
-            self._record(gateway, monitor, alarm, now)
-        self.ledger.end_unlisted(source, listing, came_last=bool(alarm) or known.listing_came_last)
-        for one in listing.open:
-            if one.state != "cleared" and not self._record(gateway, monitor, one, now, listed=True):
-                self._unsettled[name, monitor] = now
-                break
+                self.ledger.take(gateway, name, said, now)
 
 
 def _has_room_for(gateway: Gateway, monitor: str) -> bool:
