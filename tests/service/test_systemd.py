@@ -39,13 +39,14 @@ def test_the_unit_verifies_and_is_well_sandboxed():
     assert verified.returncode == 0
     assert "edged" not in verified.stderr
     report = analyze("security", "--offline=true").stdout
-    assert float(re.search(r"exposure level for edged.service: ([\d.]+)", report)[1]) <= 2.5
+    assert float(re.search(r"exposure level for edged.service: ([\d.]+)", report)[1]) <= 1.5
 
 
 def test_the_unit_suits_numba_and_older_systemd():
     unit = configparser.ConfigParser(strict=False, interpolation=None)
     unit.read(UNIT)
     service = unit["Service"]
+    assert service["ExecStart"].endswith(f" --config {unit['Unit']['ConditionPathExists']}")
     assert service["Type"] == "notify"
     assert "HUP" in service["ExecReload"]
     assert "AF_UNIX" in service["RestrictAddressFamilies"]
