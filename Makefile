@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint deb proof
 
 demo: $(VENV)/.demo
 	$(BIN)/edged demo
@@ -14,7 +14,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy debian
 	$(BIN)/lint-imports
+
+deb:
+	debian/build
+
+proof:
+	debian/proof/run
 
 # One stamp for each extra, so that the demo does not wait for the test tools.
 $(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml
