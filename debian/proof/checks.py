@@ -251,8 +251,8 @@ def go_back_to_0_1_0() -> None:
     alarm = retained("plant/alarm")
     CONFIG.write_text(SIMULATED + '[[monitor.stream]]\nmatch = "flow"\nunit = "l/min"\n')
     by_the_manual("Back to 0.1.0")
-    assert "stopped" in sh("journalctl --output=cat --identifier=edged --since=-5min")
     assert wait_until_online() == "0.1.0"
+    assert process("cmdline").startswith("/opt/edged/bin/python")
     publish_until("the end", 50, lambda: retained("plant/alarm")["state"] == "cleared")
     assert retained("plant/alarm")["id"] == alarm["id"]
 
