@@ -23,6 +23,7 @@ from edged.text import list_names
 from edged.units import counted, describe_duration
 
 _USUAL_S = 20.0
+_UNITS_CONFIG = Path("/etc/edged/config.toml")
 _LAST_CALL_S = 0.25  # for what is on its way
 _PORTS_TRIED = 20
 _HOW_TO_SET = (
@@ -65,7 +66,9 @@ def init(
         print(f"Port {Http().port} is taken, so the page has another.")
     print(f"\nWrote {output}, for {counted(len(draft.watched), 'stream')} so far.")
     print(f"The page will be at {page} once you start watching:")
-    print(f"\n  {shlex.join(['edged', 'run', *config_option])}")
+    is_the_units = output.absolute() == _UNITS_CONFIG
+    start = ["systemctl", "restart", "edged"] if is_the_units else ["edged", "run", *config_option]
+    print(f"\n  {shlex.join(start)}")
 
 
 def _listen(config: Config, scout: Scout, duration_s: float) -> tuple[float, list[str]]:

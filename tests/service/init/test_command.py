@@ -166,3 +166,10 @@ def test_a_login_and_an_id_carry_over_and_the_password_does_not(init, tmp_path, 
     assert status == 0 and "Keep EDGED_MQTT__PASSWORD set" in out
     assert "horse" not in out + CONFIG.read_text()
     assert load_config(CONFIG).client_id == "site7-gw"
+
+
+def test_the_units_configuration_is_started_with_systemd(broker, listener, init, monkeypatch):
+    monkeypatch.setattr("edged.service.init.command._UNITS_CONFIG", CONFIG.absolute())
+    with chatter(listener, {"plant/flow": "1"}):
+        status, out, _ = init(broker.port)
+    assert (status, out.splitlines()[-1]) == (0, "  systemctl restart edged")
