@@ -79,6 +79,7 @@ def _cause(error: ErrorDetails, tables: dict[Place, list[str]]) -> str:
 def _suggest(keys: Place, tables: dict[Place, list[str]]) -> str:
     here, key = tables.get(keys[:-1], []), str(keys[-1])
     homes = [table for table, known in tables.items() if key in known]
+    homes.sort(key=lambda table: table[:1] != keys[:1])  # the nearest first
     if homes and not get_close_matches(key.lower(), here, 1, 0.85):
         home = f"under {_header(homes[0])}" if homes[0] else "at the top, before any table"
         return f"move it {home}"

@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from edged.service.health.problems import Problem
 from edged.service.web.metrics import render
 from edged.service.web.status import Health
+from tests.support.fleet import ScriptedHub
 from tests.support.statuses import Scene, status_of
 
 
@@ -67,7 +68,8 @@ def test_the_series_do_not_depend_on_the_streams():
 
 def test_every_name_is_ours_and_in_the_manual(status):
     learning = {"watched": 3, "model_age_s": 60.0, "failed_refits": 0}
-    status = replace(status, monitors=(replace(status.monitors[0], learning=learning),))
+    monitors = (replace(status.monitors[0], learning=learning),)
+    status = replace(status, monitors=monitors, fleet=ScriptedHub("gw2").fleet.rows)
     names = {name for name, *_ in samples(scrape(status))}
     assert all(name.startswith(("edged_", "process_")) for name in names)
     manual = (Path(__file__).parents[3] / "docs/web.md").read_text()
