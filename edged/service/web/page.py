@@ -31,7 +31,9 @@ class Page:
 
 
 def _read(name: str) -> str:
-    return files(__package__).joinpath("static", name).read_text("utf-8")
+    """Without its indentation, which is a tenth of it."""
+    text = files(__package__).joinpath("static", name).read_text("utf-8")
+    return "".join(line.lstrip(" ") for line in text.splitlines(keepends=True))
 
 
 def _digest(source: str) -> str:
