@@ -123,7 +123,9 @@ def test_a_cut_during_an_incident_loses_and_doubles_nothing(site, tmp_path, caps
     still_open = ours[-1]["id"].rpartition("/")[2]
     assert main(["send", "ack", "--incident", still_open, "--config", str(site.config)]) == 0
     assert "Acknowledged" in capsys.readouterr().out
-    wait_until(lambda: at_hub(tmp_path)[-1]["commands"])
+    assert main(["send", "false", "--incident", ours[0]["id"], "--config", str(site.config)]) == 0
+    assert "which has cleared" in capsys.readouterr().out
+    wait_until(lambda: [len(one["commands"]) for one in at_hub(tmp_path)] == [1, 0, 1])
 
     assert site.hub.stop() == 0  # the broker keeps what comes meanwhile
     plant.recover()

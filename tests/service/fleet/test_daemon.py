@@ -10,7 +10,10 @@ import pytest
 from playwright.sync_api import expect
 
 from edged.cli import main
+from edged.errors import InputError
+from edged.service.fleet.finding import find_monitor
 from edged.service.journal import database
+from edged.service.mqtt.settings import Mqtt
 from tests.service.fleet.test_bridge import HURRIED
 from tests.service.web.test_flows import PHONE, press
 from tests.support.broker import free_port, needs_mosquitto, wait_until
@@ -130,6 +133,19 @@ Hub.turn = lambda self, now, turn=Hub.turn: turn(self, now) or self._journal.las
         return [one["reason"] for one in database.records(path)] if path.exists() else []
 
     wait_until(lambda: reasons() == ["recovered"] * 100, what=reasons)
+
+
+def test_send_goes_by_the_monitors_that_a_gateway_has_now(broker, listener):
+    for topic, payload in (
+        ("gw1/gone/incidents", listing()),
+        ("gw1/status", status(monitors={"added": {"heard": True}})),
+        ("gw2/status", status(version="0.1.0")),
+    ):
+        listener.publish(f"edged/{topic}", payload, qos=1, retain=True)
+    mqtt = Mqtt(port=broker.port)
+    assert find_monitor(mqtt, "gw1", None, None) == ("gw1", "added")
+    with pytest.raises(InputError, match="sends no reply"):
+        find_monitor(mqtt, "gw2", "plant", None)
 
 
 def test_after_a_flood_it_asks_for_what_the_broker_may_have_dropped(hub, broker):
