@@ -10,13 +10,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 from benchmarks.daemon import cpu_s, memory_mb
 from benchmarks.page import time_answers
 from edged.messages import encode
-from tests.support.broker import Broker, Listener, chatter, free_port, wait_until
+from tests.support.broker import Broker, Listener, alongside, chatter, free_port, wait_until
 from tests.support.daemon import Daemon
 from tests.support.fleet import (
     SUMMARY,
@@ -54,9 +55,9 @@ def change(name: str, identity: str, state: str, start: float) -> bytes:
 @contextmanager
 def gateways(port: int, speaking: set[str]) -> Iterator[None]:
     """A tenth have an open incident, a tenth a silent stream. Every 5 s one comes or goes."""
-    stop, began = threading.Event(), time.time()
+    began = time.time()
 
-    def speak(link: socket.socket) -> None:
+    def speak(link: socket.socket, stop: threading.Event) -> None:
         for tick in count():
             slot, now = tick % (10 * STATUS_EVERY_S), time.time()
             due = [one for one in GATEWAYS[slot :: 10 * STATUS_EVERY_S] if one in speaking]
@@ -73,13 +74,8 @@ def gateways(port: int, speaking: set[str]) -> Iterator[None]:
             link.sendall(packet(f"{name}/plant/incidents", listing(start=began - 100)))
             link.sendall(packet(f"{name}/plant/silent", silent(*["door"] * (place % 10 == 1))))
             link.sendall(change(name, "lasting", "raised", began) * (place < 100))
-        thread = threading.Thread(target=speak, args=(link,))
-        thread.start()
-        try:
+        with alongside(partial(speak, link)):
             yield
-        finally:
-            stop.set()
-            thread.join()
 
 
 def flood(port: int) -> None:

@@ -56,8 +56,8 @@ def check(path: Path, duration_s: float | None, *, notify: bool, publish: bool) 
     _tell_of_page(config)
     untold = _tell_of_targets(config, targets, notify)
     usual_s = max((one.usual_s() for one in censuses), default=0.0)
-    usual_s = max(usual_s, _FOR_A_STATUS_S / _READINGS if config.fleet else 0.0)
-    duration_s = duration_s or min(max(_READINGS * usual_s, _SHORTEST_S), _LONGEST_S)
+    shortest_s = _FOR_A_STATUS_S if config.fleet else _SHORTEST_S
+    duration_s = duration_s or min(max(_READINGS * usual_s, shortest_s), _LONGEST_S)
     try:
         _listen(config, censuses, duration_s, hint=not publish)
         if publish:

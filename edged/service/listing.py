@@ -125,11 +125,9 @@ def _table(records: list[Record], config: Config) -> Iterator[list[object]]:
         row = [
             *map(record.get, _COLUMNS),
             *map(record["streams"][0].get, _OF_THE_CAUSE),
-            *(
-                acks[0] if acks else None,
-                "yes" if was_told(record, "false") else "no",
-                record["text"],
-            ),
+            acks[0] if acks else None,
+            "yes" if was_told(record, "false") else "no",
+            record["text"],
             *[record.get("gateway", config.name)] * at_hub,
         ]
         yield [no_formula(cell) if isinstance(cell, str) else cell for cell in row]

@@ -9,16 +9,17 @@ from edged.service.health.problems import Problem
 from edged.service.monitors import Monitors, Running
 from edged.service.notify.matters import (
     BLIND_AFTER_S,
+    FEWER_SILENT,
+    NOT_WATCHED,
+    SET_ASIDE,
     UNHEARD,
+    WATCHING_AGAIN,
     Conditions,
     Ending,
     Key,
     Matter,
     silences,
 )
-
-_GONE = Ending("no longer watched", recovered=False)
-_SET_ASIDE = Ending("shelved or paused", recovered=False)
 
 
 class Lookout:
@@ -46,19 +47,19 @@ class Lookout:
             """After a restart nothing is silent or blind yet, which must not pass for good news."""
             source, name = matter.source, matter.name
             if not (awake if source == self._gateway else source in awake):
-                return _SET_ASIDE if source in (*running, self._gateway) else _GONE
+                return SET_ASIDE if source in (*running, self._gateway) else NOT_WATCHED
             if matter.kind == "blind":
                 one = awake.get(source)
                 hears = one is None or one.account.readings > self._readings.get(source, 0)
                 sees = hears and not blind.keys() & {source, self._gateway}
-                return Ending("watching again", recovered=True) if sees else None
+                return WATCHING_AGAIN if sees else None
             if not name:
-                return Ending("fewer streams are silent", recovered=False)
+                return FEWER_SILENT
             if awake[source].watch.is_shelved(name):
-                return _SET_ASIDE
+                return SET_ASIDE
             if name in heard(source):
                 return Ending("sending again", recovered=True)
-            return None if awake[source].watch.has_stream(name) else _GONE
+            return None if awake[source].watch.has_stream(name) else NOT_WATCHED
 
         return Conditions(present, ending)
 

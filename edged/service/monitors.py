@@ -154,11 +154,10 @@ class Monitors:
             bundle, config = one.equipment.bundle, one.equipment.config
             if not config.learns:
                 age_s = max(round(one.watch.now(wall) - bundle.end_time), 0)
-                budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
                 said[name] |= {
                     "model_age_s": age_s if bundle.end_time else None,
                     "incidents": self._journal.budgeted[name],
-                    "allowed": round(watched_s.get(name, 0.0) / budget_s, 1),
+                    "allowed": round(watched_s.get(name, 0.0) / one.equipment.budget_s, 1),
                 }
         return said
 
@@ -310,13 +309,12 @@ def _introduce(equipment: Equipment) -> None:
     if told and bundle.parameters is None:
         fix = "make the bundle with this release's `calib fit`"
         log.warning("kind and invalid do nothing here", monitor=config.name, fix=fix)
-    budget_s = config.false_alarm_every or bundle.arl0 * bundle.period_s
     log.info(
         "watching",
         monitor=config.name,
         **({"streams": bundle.size} if config.bundle else {"timezone": bundle.timezone}),
         period=describe_duration(bundle.period_s),
-        false_alarm_every=describe_duration(budget_s),
+        false_alarm_every=describe_duration(equipment.budget_s),
         clock=config.clock,
         **({"learning": "on"} if config.learns else {}),
     )

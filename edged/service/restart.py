@@ -69,8 +69,8 @@ class Continuity:
         for name in dict.fromkeys([*self._monitors.running, *self.recorded()]):
             if not (has_fleet and name == FLEET):
                 self._settle(name, wall)
-        for record in [] if has_fleet else list(self._journal.records.values()):
-            if gateway_of(record["monitor"]) and not record["cleared"]:
+        for record in [] if has_fleet else self._journal.still_open():
+            if gateway_of(record["monitor"]):
                 self._publisher.say([self._replaced(record, wall)])
 
     def recorded(self) -> list[str]:

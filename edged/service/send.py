@@ -26,7 +26,9 @@ _LONGEST_REPLY = 2000
 def send(path: Path, gateway: str | None, monitor: str | None, keys: dict[str, Any]) -> None:
     """`keys` are those of a message on `cmd`, with None for those not given."""
     config = load_config(path)
-    gateway, name = _choose(config, path, gateway, monitor, keys)
+    if len(parts := str(keys["incident"]).split("/")) > 2:  # as the hub's page and log have it
+        gateway, monitor, keys = parts[0], parts[1], keys | {"incident": parts[-1]}
+    gateway, name = _choose(config, path, gateway, monitor, keys["incident"])
     request = secrets.token_hex(8)
     given = {key: value for key, value in keys.items() if value is not None}
     payload = encode({"by": _user(), **given, "request": request})
@@ -59,13 +61,11 @@ def send(path: Path, gateway: str | None, monitor: str | None, keys: dict[str, A
 
 
 def _choose(
-    config: Config, path: Path, gateway: str | None, monitor: str | None, keys: dict[str, Any]
+    config: Config, path: Path, gateway: str | None, monitor: str | None, incident: str | None
 ) -> tuple[str, str]:
     """Return the gateway and the monitor. A hub finds them by the incident, if it is open."""
-    if (long := str(keys["incident"]).split("/"))[2:]:  # as the hub's page and log have it
-        gateway, monitor, keys["incident"] = long[0], long[1], long[-1]
-    if gateway != config.name and (gateway or (config.fleet and keys["incident"])):
-        found = find_monitor(config.mqtt, gateway, monitor, keys["incident"])
+    if gateway != config.name and (gateway or (config.fleet and incident)):
+        found = find_monitor(config.mqtt, gateway, monitor, incident)
         if found and found[0] != config.name:
             return found
         if not (found or config.monitors):

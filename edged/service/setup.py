@@ -36,6 +36,10 @@ class Equipment:
     bundle: Bundle
     decoder: Decoder
 
+    @property
+    def budget_s(self) -> float:
+        return self.config.false_alarm_every or self.bundle.arl0 * self.bundle.period_s
+
 
 @dataclass(frozen=True)
 class Setup:

@@ -139,18 +139,22 @@ class Listener:
 
 
 @contextmanager
-def chatter(listener, messages):
+def alongside(work):
+    """Run `work` on a thread, with an event that tells it to stop."""
     stop = threading.Event()
-
-    def talk():
-        while not stop.wait(0.02):
-            for topic, payload in messages.items():
-                listener.publish(topic, payload)
-
-    thread = threading.Thread(target=talk)
+    thread = threading.Thread(target=work, args=(stop,))
     thread.start()
     try:
         yield
     finally:
         stop.set()
         thread.join()
+
+
+def chatter(listener, messages):
+    def talk(stop):
+        while not stop.wait(0.02):
+            for topic, payload in messages.items():
+                listener.publish(topic, payload)
+
+    return alongside(talk)

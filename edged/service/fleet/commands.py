@@ -69,7 +69,6 @@ class Commands:
 
     def _obey(self, request: Request, command: Command, wall: float) -> Message:
         fleet = self._fleet
-        fleet.absences.refresh()
         if command.word not in ("ack", "accept"):
             raise ValueError("the fleet takes ack, and accept for a gateway that is gone for good")
         if command.word == "accept" and command.is_for_all:
@@ -77,7 +76,7 @@ class Commands:
         wanted = any_of(command.streams or ["*"])
         chosen = {
             name: record
-            for name, record in fleet.absences.open.items()
+            for name, record in fleet.absences.by_gateway().items()
             if wanted.match(name) and command.incident in (None, record["id"])
         }
         if not chosen:

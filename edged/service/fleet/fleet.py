@@ -80,7 +80,6 @@ class Fleet:
         was_away = self._looked_at is None or now - self._looked_at > _AWAY_S
         for message in self._shares.release():
             self._read(message, now, wall)
-        self.absences.refresh()
         for gateway in self.gateways.values():
             state = gateway.state
             if not hears:
@@ -91,10 +90,7 @@ class Fleet:
                 gateway.state = "quiet"
             if gateway.state != state or now - gateway.dropped_at < 2 * _MISBEHAVES_FOR_S:
                 self._changed.add(gateway.name)
-            if gateway.state == "online" and not gateway.relapsed:
-                self.absences.end(gateway.name, "recovered", wall)
-            elif not gateway.forgotten and gateway.is_absent(now, self.settings.quiet_after):
-                self.absences.tell(gateway, self.settings.priority, wall)
+        self.absences.review(self.gateways.values(), self.settings, now, wall)
         self._looked_at = now if hears else None
         for name, monitor in [key for key, at in self._unsettled.items() if now - at >= _SETTLE_S]:
             self._changed.add(name)
@@ -120,8 +116,8 @@ class Fleet:
 
     def forget(self, gateway: Gateway, wall: float) -> None:
         """Stop following it, until it is online again."""
-        self.absences.refresh()
-        self.absences.end(gateway.name, "accept", wall)
+        if absence := self.absences.by_gateway().get(gateway.name):
+            self.absences.end(absence, "accept", wall)
         why = "its gateway is no longer followed"
         self.ledger.lose_track(self.ledger.open_at(gateway.name), format_time(round(wall)), why)
         gateway.forgotten = self.worth_saving = True
@@ -144,10 +140,8 @@ class Fleet:
 
     def restore(self, saved: dict[str, Any], now: float) -> None:
         """The journal names gateways too, should the checkpoint be lost."""
-        self.absences.refresh()
-        records = self._journal.records.values()
-        named = [gateway_of(one["monitor"]) for one in records if not one["cleared"]]
-        for name in filter(is_name, (*saved, *self.absences.open, *named)):
+        named = [gateway_of(one["monitor"]) for one in self._journal.still_open()]
+        for name in filter(is_name, (*saved, *self.absences.by_gateway(), *named)):
             self._admit(name, now)
         for name, one in saved.items():
             if gateway := self.gateways.get(name):

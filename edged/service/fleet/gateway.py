@@ -4,13 +4,12 @@ import math
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal
 
 from edged.service.fleet.payloads import Incident, Listing, Silent, Status, is_first_release
 from edged.units import parse_time
 
 State = Literal["offline", "quiet", "unknown", "online"]
-STATES: tuple[State, ...] = get_args(State)
 
 _RESTART_S = 10.0  # a gateway that is back by then has only been restarted
 _IN_FLIGHT = 100  # more than a bridge sends again when its link comes back
@@ -47,7 +46,7 @@ class Gateway:
     """The last while it was online."""
     monitors: dict[str, Monitor] = field(default_factory=dict)
     dropped_at: float = -math.inf
-    _digests: deque[int] | None = None
+    _digests: deque[int] = field(default_factory=lambda: deque(maxlen=_IN_FLIGHT))
     _live_at: float = -math.inf
     _started_at: float = -math.inf
 
@@ -121,8 +120,6 @@ class Gateway:
 
     def is_repeat(self, payload: bytes) -> bool:
         """QoS 1 delivers some messages twice."""
-        if self._digests is None:
-            self._digests = deque(maxlen=_IN_FLIGHT)
         if (digest := hash(payload)) in self._digests:
             return True
         self._digests.append(digest)

@@ -153,10 +153,14 @@ class Hub:
 
     def _has_had_a_rush(self, now: float) -> bool:
         is_on, self._live = self._live > _RUSH_A_LOOK, 0
-        is_due = now - self._rush_since >= _REPLAY_EVERY_S * is_on
-        since = math.inf if is_due else self._rush_since
-        self._rush_since = min(since, now) if is_on else since
-        return is_due
+        if not is_on:
+            is_over, self._rush_since = self._rush_since < math.inf, math.inf
+            return is_over
+        if now - self._rush_since >= _REPLAY_EVERY_S:
+            self._rush_since = now
+            return True
+        self._rush_since = min(self._rush_since, now)
+        return False
 
     def _hear(self, message: Received, now: float, wall: float) -> None:
         topic, payload, retained = message

@@ -37,9 +37,8 @@ class Ledger:
     def open_at(self, gateway: str) -> Sequence[Record]:
         if self._indexed != self._journal.last:
             self._open, self._indexed = {}, self._journal.last
-            for record in self._journal.records.values():
-                if not record["cleared"]:
-                    self._open.setdefault(gateway_of(record["monitor"]), []).append(record)
+            for record in self._journal.still_open():
+                self._open.setdefault(gateway_of(record["monitor"]), []).append(record)
         return self._open.get(gateway, ())
 
     def take(

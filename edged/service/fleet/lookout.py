@@ -6,7 +6,11 @@ from edged.incidents.events import Priority
 from edged.service.fleet.row import Row
 from edged.service.notify.matters import (
     BLIND_AFTER_S,
+    FEWER_SILENT,
+    NOT_WATCHED,
+    SET_ASIDE,
     UNHEARD,
+    WATCHING_AGAIN,
     Conditions,
     Ending,
     Key,
@@ -50,7 +54,7 @@ class FleetLookout:
             if (row := by_name.get(name)) is None:
                 return _GONE
             if monitor and monitor not in row.monitors and row.state == "online":
-                return Ending("no longer watched", recovered=False)
+                return NOT_WATCHED
             if row.state != "online" or matter.key in since or matter.key in self._named_at:
                 return None
             if matter.kind == "silent":
@@ -58,7 +62,7 @@ class FleetLookout:
             # Just after a restart it has no problem yet, which must not pass for good news.
             is_blind = any(one.monitor in (None, monitor) for one in row.blinding)
             sees = not is_blind and now - row.online_at >= BLIND_AFTER_S
-            return Ending("watching again", recovered=True) if sees else None
+            return WATCHING_AGAIN if sees else None
 
         return Conditions({**own.present, **{one.key: one for one in found}}, ending)
 
@@ -67,9 +71,9 @@ def _end_of_silence(row: Row, monitor: str, stream: str) -> Ending | None:
     if (silent := row.silences.get(monitor)) is None:
         return None
     if not stream:
-        return Ending("fewer streams are silent", recovered=False)
+        return FEWER_SILENT
     if row.paused or hash(stream) in row.shelved.get(monitor, ()):
-        return Ending("shelved or paused", recovered=False)
+        return SET_ASIDE
     if silent.count > len(silent.streams):
         return Ending("no longer named, as too many are silent", recovered=False)
     return Ending("no longer silent", recovered=True)

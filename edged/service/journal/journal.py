@@ -88,8 +88,11 @@ class Journal:
         self.delivered = max(self.delivered, number)
         self._trim()
 
+    def still_open(self) -> list[Record]:
+        return [one for one in self.records.values() if not one["cleared"]]
+
     def open_in(self, monitor: str) -> list[Record]:
-        return [one for one in self.latest_in(monitor) if not one["cleared"]]
+        return [one for one in self.still_open() if one["monitor"] == monitor]
 
     def latest_in(self, monitor: str) -> list[Record]:
         return [one for one in self.records.values() if one["monitor"] == monitor]
@@ -175,7 +178,8 @@ class Journal:
             if record := with_message(self.records.get(identity), message):
                 self.records[identity], self.known[identity] = record, message.monitor
                 self._cleared.pop(identity, None)
-                self._cleared |= {identity: None} if record["cleared"] else {}
+                if record["cleared"]:
+                    self._cleared[identity] = None
         for identity in list(self._cleared)[:-_LATEST]:
             del self.records[identity], self._cleared[identity]
         if len(self.known) > _KNOWN + len(self.records):

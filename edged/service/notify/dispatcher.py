@@ -139,9 +139,8 @@ class Dispatcher:
             except (ValueError, TypeError, LookupError):
                 log.warning("cannot read what a target has been told", to=target.label)
                 agenda = Agenda()
-        for record in journal.records.values():
-            if not record["cleared"]:
-                agenda.hear(self._source(record["monitor"]), record, time.time(), past=True)
+        for record in journal.still_open():
+            agenda.hear(self._source(record["monitor"]), record, time.time(), past=True)
         agenda.changed = True
         return _Recipient(target, agenda, journal.last)
 

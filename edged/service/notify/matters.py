@@ -45,6 +45,12 @@ class Ending(NamedTuple):
     """Otherwise it is only no longer followed."""
 
 
+NOT_WATCHED = Ending("no longer watched", recovered=False)
+SET_ASIDE = Ending("shelved or paused", recovered=False)
+FEWER_SILENT = Ending("fewer streams are silent", recovered=False)
+WATCHING_AGAIN = Ending("watching again", recovered=True)
+
+
 class Conditions(NamedTuple):
     """The matters that have no messages for their start and end, as they are at one moment."""
 

@@ -59,23 +59,11 @@ const fleetCard = ({ gateways, count: all }) =>
 
 function gatewaysScreen({ counts, gateways, paging }) {
   const { tone, q } = here(),
-    all = Object.values(counts).reduce((sum, one) => sum + one, 0);
+    none = q || tone ? "No gateway matches." : "None has been heard yet.";
   return [
     searchBox("Search by name or version"),
-    choices("State", [
-      [`All ${count(all)}`, { tone: null }, !tone],
-      ...Object.entries(counts).map(([one, some]) => [
-        `${TONES[one]} ${count(some)}`,
-        { tone: one },
-        one === tone,
-      ]),
-    ]),
-    card(
-      null,
-      gateways.length
-        ? element("ul.rows", gateways.map(gatewayRow))
-        : element("p.soft", q || tone ? "No gateway matches." : "None has been heard yet."),
-    ),
+    stateChoices("tone", counts, (one) => TONES[one]),
+    card(null, rowsOr(gateways, gatewayRow, none)),
     pager(paging),
   ];
 }

@@ -169,9 +169,7 @@ function historyScreen(past) {
     ),
     card(
       "Incidents",
-      incidents.length
-        ? element("ul.rows", incidents.map(incidentRow))
-        : element("p.soft", q || open ? "No incident matches." : "None in this time."),
+      rowsOr(incidents, incidentRow, q || open ? "No incident matches." : "None in this time."),
     ),
     pager(paging),
   ];

@@ -85,11 +85,11 @@ function incidentRow(incident) {
   );
 }
 
+const rowsOr = (items, row, otherwise) =>
+  items.length ? element("ul.rows", items.map(row)) : element("p.soft", otherwise);
+
 const pastIncidents = ({ incidents, paging }) => [
-  card(
-    "Its incidents",
-    incidents.length ? element("ul.rows", incidents.map(incidentRow)) : element("p.soft", "None."),
-  ),
+  card("Its incidents", rowsOr(incidents, incidentRow, "None.")),
   pager(paging),
 ];
 
@@ -124,6 +124,20 @@ const choices = (label, options) =>
       ),
     ),
   );
+
+// One choice for all, and one for each value of `key` in the address, with its count.
+function stateChoices(key, counts, wordsOf) {
+  const chosen = here()[key],
+    all = Object.values(counts).reduce((sum, one) => sum + one, 0);
+  return choices("State", [
+    [`All ${count(all)}`, { [key]: null }, !chosen],
+    ...Object.entries(counts).map(([one, some]) => [
+      `${wordsOf(one)} ${count(some)}`,
+      { [key]: one },
+      one === chosen,
+    ]),
+  ]);
+}
 
 const searchBox = (words) =>
   element("input.search", {

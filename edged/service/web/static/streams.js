@@ -29,29 +29,15 @@ function streamRow(stream) {
 
 function streamsScreen({ counts, streams, paging }) {
   const { state, monitor, q } = here(),
-    all = Object.values(counts).reduce((sum, one) => sum + one, 0);
-  const states = Object.entries(
-    state in STATES ? { ...counts, [state]: counts[state] ?? 0 } : counts,
-  );
+    none = q || state ? "No stream matches." : "There are no streams yet.";
+  const states = state in STATES ? { ...counts, [state]: counts[state] ?? 0 } : counts;
   const monitors = gateway.monitors.map(({ name }) => [name, { monitor: name }, name === monitor]);
   return [
     searchBox("Search the streams"),
     monitors.length > 1 &&
       choices("Monitor", [["All monitors", { monitor: null }, !monitor], ...monitors]),
-    choices("State", [
-      [`All ${count(all)}`, { state: null }, !state],
-      ...states.map(([one, streams]) => [
-        `${STATES[one][0]} ${count(streams)}`,
-        { state: one },
-        one === state,
-      ]),
-    ]),
-    card(
-      null,
-      streams.length
-        ? element("ul.rows", streams.map(streamRow))
-        : element("p.soft", q || state ? "No stream matches." : "There are no streams yet."),
-    ),
+    stateChoices("state", states, (one) => STATES[one][0]),
+    card(null, rowsOr(streams, streamRow, none)),
     pager(paging),
   ];
 }
