@@ -180,7 +180,7 @@ class Daemon:
             if hub:
                 conditions = hub.conditions(conditions, self._survey.problems, now)
             # Or a kill would bring back an older view of which streams are silent.
-            if self._notices.turn(conditions, self._checkpoints.written, now):
+            if self._notices.turn(conditions, self._publisher.released):
                 self._save_at = now
         if now >= self._save_at or self._monitors.worth_saving or (hub and hub.fleet.worth_saving):
             self._save(now)

@@ -14,7 +14,7 @@ from typing import Any
 from edged.messages import Message, Outgoing, encode
 from edged.service.fleet_settings import FLEET
 from edged.service.integrations.protocol import Integration
-from edged.service.journal.journal import LONGEST_WAIT_FOR_DISK_S, Journal
+from edged.service.journal.journal import Journal
 from edged.service.journal.records import Entry, gateway_of
 from edged.service.log import log
 from edged.service.mqtt.connection import Connection
@@ -23,6 +23,8 @@ from edged.service.mqtt.session import Session
 from edged.service.mqtt.shortening import stands_for
 from edged.service.translator import Translator
 
+_LONGEST_WAIT_FOR_DISK_S = 2.0
+"""If the disk hangs, news that is late is worse than the small risk of its coming twice."""
 _IN_FLIGHT = 10
 _MOST_AHEAD = 500  # replies to junk, behind which an incident may have to wait
 _NOT_TO_SEND = Parcel("", b"", retain=False, size=0, done=True)
@@ -172,7 +174,7 @@ class Publisher:
             self._awaited = None
         elif self._awaited is None or self._awaited[0] != safe:
             self._awaited = safe, now
-        hung = self._awaited and now >= self._awaited[1] + LONGEST_WAIT_FOR_DISK_S
+        hung = self._awaited and now >= self._awaited[1] + _LONGEST_WAIT_FOR_DISK_S
         self.released = last if hung else safe
         if self._journal.delivered < last or self._states:
             self._send_lasting()

@@ -29,8 +29,6 @@ from edged.service.journal.records import (
 from edged.service.log import log, warn
 
 MOST_WAITING_BYTES = 8 << 20
-LONGEST_WAIT_FOR_DISK_S = 2.0
-"""If the disk hangs, news that is late is worse than the small risk of its coming twice."""
 _LATEST, _KNOWN = 100, 5000
 _RETRY_S = 5.0
 _FIX = "make room on the disk, or set state_dir to a folder that edged may write"

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from edged.messages import encode
 from edged.service.health.problems import Problem
-from edged.service.journal.journal import LONGEST_WAIT_FOR_DISK_S, Journal
+from edged.service.journal.journal import Journal
 from edged.service.journal.records import Cursor, gateway_of
 from edged.service.log import log, warn
 from edged.service.notify import wording
@@ -45,7 +45,6 @@ class Dispatcher:
         self._gateway, self._journal, self._wake = gateway, journal, wake
         self._recipients: dict[str, _Recipient] = {}
         self._link: wording.Link = lambda _: ""
-        self._unsafe_since = math.inf
 
     @property
     def wanted(self) -> bool:
@@ -63,11 +62,9 @@ class Dispatcher:
                 log.warning("a target is gone, with news unsent", to=one.target.label, count=count)
         self._record()
 
-    def turn(self, conditions: Conditions, safe: int, now: float) -> bool:
-        """Take the entries up to `safe`, which a checkpoint has. Say if a notice has set out."""
-        wall, last = time.time(), self._journal.last
-        self._unsafe_since = math.inf if safe >= last else min(self._unsafe_since, now)
-        safe = last if now - self._unsafe_since >= LONGEST_WAIT_FOR_DISK_S else min(safe, last)
+    def turn(self, conditions: Conditions, released: int) -> bool:
+        """Take the entries that no longer wait for the disk. Say if a notice has set out."""
+        wall, safe = time.time(), min(released, self._journal.last)
         due = []
         for one in self._recipients.values():
             self._read(one, safe, wall)

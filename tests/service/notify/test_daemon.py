@@ -146,3 +146,14 @@ def test_the_manuals_table_says_which_extra_it_lacks(tmp_path, capsys, monkeypat
     config = write_config(tmp_path, 1, top=sections("integrations.md")["Notices"]["toml"])
     assert main(["check", "--config", str(config)]) == 2
     assert "pip install 'edged[notify]'" in capsys.readouterr().err
+
+
+def test_a_hung_disk_holds_up_no_notice(tmp_path, broker, listener):
+    hung = after("import os, time; os.fsync = lambda _: time.sleep(1000)")
+    with (
+        Webhook() as phone,
+        Daemon(write_config(tmp_path, broker.port, top=table(phone)), command=hung),
+    ):
+        online(listener)
+        Plant(listener).fault()
+        assert "flow" in phone.wait_for("incident")["message"]
