@@ -4,7 +4,7 @@ import re
 from array import array
 from bisect import bisect_right
 
-_RUN = re.compile(rb'\n(?:(?:[ \t,;|]|"")*+\n)++')
+_RUN = re.compile(rb'\n(?>(?>[ \t,;|]|"")*+\n)++')
 # A longer run is no part of a quoted cell, whatever a stray quote before it suggests.
 _LONGEST_QUOTED = 256
 

@@ -117,7 +117,7 @@ class _LoneMarks:
         for key in set(_FIRST_FIELD.findall(block)):
             if not is_lone_mark(name := key.decode()):
                 continue
-            lone = rb'^((?:[^\\ \n]|\\.)++) %b=(?:"([^"\n]*)"|([^ ,\n]+?)[iu]?) (\d{9,19})$' % key
+            lone = rb'^((?>[^\\ \n]|\\.)++) %b=(?:"([^"\n]*)"|([^ ,\n]+?)[iu]?) (\d{9,19})$' % key
             for found in re.finditer(lone, block, re.MULTILINE):
                 words, times = self._found.setdefault((found[1], name), ([], array("d")))
                 words.append(sys.intern((found[2] or found[3] or b"").decode()))

@@ -11,16 +11,17 @@ from edged.ingest.formats.values import PADDING
 from edged.ingest.limits import LONGEST_NAME
 from edged.ingest.readings import Readings
 
-_KEY = r"(?:[^\\ ,=\n]++|\\.)++"
-_VALUE = r'"(?:[^"\\]++|\\[\s\S])*+"|[^ ,"\r\n]++'
-_SERIES = rf"(?:[^\\ ,\n]++|\\.)++(?:,{_KEY}={_KEY})*+"
+# Before Python 3.11.5, a possessive repeat of a group is wrong unless the group is atomic.
+_KEY = r"(?>[^\\ ,=\n]++|\\.)++"
+_VALUE = r'"(?>[^"\\]++|\\[\s\S])*+"|[^ ,"\r\n]++'
+_SERIES = rf"(?>[^\\ ,\n]++|\\.)++(?>,{_KEY}={_KEY})*+"
 _PAIR = rf"{_KEY}=(?:{_VALUE})"
-_GOOD_LINE = rf"({_SERIES}) ++({_PAIR}(?:,{_PAIR})*+)(?: ++(-?[0-9]{{1,20}}))?[ \r]*+(?:\n|\Z)"
+_GOOD_LINE = rf"({_SERIES}) ++({_PAIR}(?>,{_PAIR})*+)(?: ++(-?[0-9]{{1,20}}))?[ \r]*+(?:\n|\Z)"
 # A comment, a good line or a bad one.
 _LINE = re.compile(rf"\s*+(?:#.*+|{_GOOD_LINE}|(.++))", re.ASCII)
-_START = re.compile(rf"(?:\s*+#.*+)*+\s*+{_SERIES} ++{_KEY}=".encode())
+_START = re.compile(rf"(?>\s*+#.*+)*+\s*+{_SERIES} ++{_KEY}=".encode())
 _FIELD = re.compile(rf"({_KEY})=({_VALUE}),?")
-_PART = re.compile(r"(?:[^\\,]++|\\.)++")
+_PART = re.compile(r"(?>[^\\,]++|\\.)++")
 _TAG = re.compile(rf"({_KEY})=(.*)")
 _ESCAPE = re.compile(r"\\([ ,=\\])")
 _LETTERS = {"t": True, "T": True, "f": False, "F": False}

@@ -12,7 +12,7 @@ from edged.ingest.formats.values import PADDING
 # What C's printf makes of a failed reading, and a comma left by a loop over fields.
 _FAULT = r"(?<![\w.])(-?nan|-?inf|ovf)\b|(,)(?=\s*+[}\]])"
 _MAY_HAVE_FAULT = re.compile(r"nan|inf|ovf|,\s*+[}\]]")
-_STRING_OR_FAULT = re.compile(rf'"(?:[^"\\]++|\\.)*+"?|{_FAULT}', re.DOTALL)
+_STRING_OR_FAULT = re.compile(rf'"(?>[^"\\]++|\\.)*+"?|{_FAULT}', re.DOTALL)
 # Python refuses an integer of thousands of digits, and its first forty are as far out of range.
 _parse_leniently = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits[:40])).decode
 
