@@ -8,8 +8,9 @@ demo: $(VENV)/.demo
 	$(BIN)/edged demo
 
 # Three workers for two cores, since many tests wait for a broker or a daemon.
+# BLAS gets one thread, as under the commands.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
